@@ -1,0 +1,1 @@
+"""Bags and logs: replay, identify and report. No ROS."""

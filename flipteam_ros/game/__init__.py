@@ -1,0 +1,1 @@
+"""The problem, its solvers and the plan. No ROS and no clock."""

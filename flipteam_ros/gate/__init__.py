@@ -1,0 +1,1 @@
+"""Who is in charge, and which command passes. No ROS, no clock and no I/O."""

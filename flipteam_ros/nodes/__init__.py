@@ -1,0 +1,1 @@
+"""Messages in, calls down, messages out. The only user of rclpy."""

@@ -1,0 +1,1 @@
+"""Vehicle, road, drivers and baseline policies. No ROS."""
