@@ -1,1 +1,21 @@
 """Who is in charge, and which command passes. No ROS, no clock and no I/O."""
+
+from flipteam_ros.gate.config import GateConfig, HandBack, LockConfig, RateLimits, SourceConfig
+from flipteam_ros.gate.gate import Gate
+from flipteam_ros.gate.override_estimate import OverrideEstimate, OverrideEstimator
+from flipteam_ros.gate.status import Advice, Listener, Status, Verdict
+
+__all__ = [
+    "Advice",
+    "Gate",
+    "GateConfig",
+    "HandBack",
+    "Listener",
+    "LockConfig",
+    "OverrideEstimate",
+    "OverrideEstimator",
+    "RateLimits",
+    "SourceConfig",
+    "Status",
+    "Verdict",
+]

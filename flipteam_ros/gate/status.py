@@ -1,0 +1,62 @@
+"""What a gate tells the world."""
+
+from enum import Enum
+from typing import Any, NamedTuple
+
+from flipteam_ros.game.rules import Holder
+
+Values = tuple[float, ...]
+"""The numbers of a command, laid out so that a stop is all zeros."""
+
+
+class Advice(Enum):
+    NONE = "none"
+    TAKE_OVER = "take_over"
+    OVERRIDE = "override"
+    HAND_BACK = "hand_back"
+
+
+class Status(NamedTuple):
+    holder: Holder
+    switches: int
+    switch_reason: str
+    source: str
+    """Whose command is applied; empty during a stop."""
+    stop_reason: str
+    advice: Advice
+    urgent: bool
+    no_advice_reason: str
+    refusal: str
+
+    @property
+    def stopped(self) -> bool:
+        return not self.source
+
+    @property
+    def reason(self) -> str:
+        """Everything worth telling a person, in one line."""
+        notes = {
+            "stop": self.stop_reason,
+            "hand-back refused": self.refusal,
+            "no advice": self.no_advice_reason,
+        }
+        told = (f"{label}: {note}" for label, note in notes.items() if note)
+        return "; ".join([self.switch_reason, *told])
+
+
+class Verdict(NamedTuple):
+    granted: bool
+    reason: str
+
+
+class Listener:
+    """Receives a gate's outputs, in order. Override the ones you need."""
+
+    def forward(self, now: int, source: str, values: Values, message: Any) -> None:
+        """Apply a command. `message` is whatever came with it; limits may have changed `values`."""
+
+    def stop(self, now: int, remaining: Values | None) -> None:
+        """Apply a full stop, or with `remaining`, one step of the ramp toward it."""
+
+    def status(self, now: int, status: Status) -> None:
+        """The status has changed."""
