@@ -1,10 +1,20 @@
 """What a solved game answers, whichever solver made it."""
 
-from collections.abc import Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from flipteam_ros.game.rules import Action, Holder
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flipteam_ros.game.arrays import Flags, Floats, Indices
+from flipteam_ros.game.errors import PlanError, ProblemError
+from flipteam_ros.game.limits import MAX_CONDITIONS, MAX_STATE
+from flipteam_ros.game.options import Options
+from flipteam_ros.game.rules import ACTIONS, Action, Holder
+
+_DEFAULT_NAMES = ("", "default")
 
 
 class Decision(NamedTuple):
@@ -13,30 +23,97 @@ class Decision(NamedTuple):
     """The cost of retaining, less that of the cheapest change: positive when a change pays."""
 
 
-class Plan(Protocol):
-    """Steps count from 0 to `horizon - 1`. A receding horizon always asks about step 0."""
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """What every plan says about itself."""
 
-    @property
-    def dt(self) -> float: ...
+    solver: str
+    dt: float
+    horizon: int
+    state_names: tuple[str, ...]
+    dwell_steps: int
+    reaction_steps: int
+    override_probability: Floats
+    """One for each step."""
 
-    @property
-    def horizon(self) -> int: ...
 
-    @property
-    def state_names(self) -> tuple[str, ...]:
-        """One name for each component of the state."""
+class Plan(Outline, ABC):
+    """Steps count from 0 to `horizon - 1`. A receding horizon always asks about step 0.
 
-    @property
-    def dwell_steps(self) -> int: ...
-
-    @property
-    def reaction_steps(self) -> int: ...
+    `states` has the shape (..., n). Answers assume that no dwell is still running.
+    """
 
     def decide(self, state: Sequence[float], holder: Holder, step: int = 0) -> Decision:
         """The move to advise now, for the state predicted `reaction_steps` ahead."""
+        action, margin = self.decide_many(state, holder, step)
+        return Decision(ACTIONS[action], float(margin))
 
     def accepts_hand_back(self, state: Sequence[float], step: int = 0) -> bool:
         """Whether accepting is autonomy's best response to a person who hands back right now."""
+        return bool(self.accepts_hand_back_many(state, step))
+
+    def decide_many(
+        self,
+        states: ArrayLike,
+        holder: Holder,
+        step: int = 0,
+        handoffs_only: bool = False,
+        immediate: bool = False,
+    ) -> tuple[Indices, Floats]:
+        """Indices into `ACTIONS`, and margins. `immediate` ignores the reaction time."""
+        wait = 0 if immediate else self.reaction_steps
+        _, options = self._look_ahead(self._checked(states, step), holder, step, wait)
+        return self._choose(options, holder, step + wait, handoffs_only)
+
+    def accepts_hand_back_many(self, states: ArrayLike, step: int = 0) -> Flags:
+        _, options = self._look_ahead(self._checked(states, step), Holder.HUMAN, step, 0)
+        return options.change + options.autonomy_acts <= options.stay
+
+    def value(self, states: ArrayLike, holder: Holder, step: int = 0) -> Floats:
+        """The expected cost from here on, with no change before the reaction time has passed."""
+        wait = self.reaction_steps
+        paid, options = self._look_ahead(self._checked(states, step), holder, step, wait)
+        actions, _ = self._choose(options, holder, step + wait, handoffs_only=False)
+        return paid + options.cost_of(actions, self._probability(step + wait))
+
+    @abstractmethod
+    def stage_cost(self, states: ArrayLike, holder: Holder, step: int = 0) -> Floats:
+        """What a step in charge costs, workload included."""
+
+    @abstractmethod
+    def takeover_cost(self, states: ArrayLike, agent: Holder, step: int = 0) -> Floats:
+        """What it costs that agent to act. An override pays the human's; a handoff pays both."""
+
+    @abstractmethod
+    def _look_ahead(
+        self, states: Floats, holder: Holder, step: int, wait: int
+    ) -> tuple[Floats, Options]:
+        """The cost up to the choice at `step + wait`, its stage included, and the options there.
+
+        If that is past the horizon, the first is all the remaining cost and the options are zero.
+        """
+
+    def _choose(
+        self, options: Options, holder: Holder, step: int, handoffs_only: bool
+    ) -> tuple[Indices, Floats]:
+        may_override = holder is Holder.AUTONOMY and not handoffs_only
+        return options.cheapest(self._probability(step), may_override)
+
+    def _probability(self, step: int) -> float:
+        return float(self.override_probability[min(step, self.horizon - 1)])
+
+    def _checked(self, states: ArrayLike, step: int) -> Floats:
+        points = np.asarray(states, dtype=float)
+        if points.shape[-1:] != (len(self.state_names),):
+            raise PlanError(f"a state needs a number for each of {', '.join(self.state_names)}")
+        if not 0 <= step < self.horizon:
+            raise PlanError(f"step is {step}: this plan has steps 0 to {self.horizon - 1}")
+        sizes = np.abs(points)
+        if not sizes.max(initial=0) <= MAX_STATE:
+            if not np.isfinite(points).all():
+                raise PlanError("a state must be finite")
+            points = points / np.maximum(sizes.max(axis=-1, keepdims=True) / MAX_STATE, 1)
+        return points
 
 
 @dataclass(frozen=True)
@@ -48,4 +125,12 @@ class PlanSet:
 
     def select(self, condition: str) -> Plan | None:
         """The plan for a condition, or None if unknown. "" and "default" name the default."""
-        return self.default if condition in ("", "default") else self.conditions.get(condition)
+        return self.default if condition in _DEFAULT_NAMES else self.conditions.get(condition)
+
+
+def check_conditions(names: Collection[str]) -> None:
+    if len(names) > MAX_CONDITIONS:
+        raise ProblemError(f"there are {len(names)} conditions: the limit is {MAX_CONDITIONS}")
+    for name in names:
+        if name in _DEFAULT_NAMES:
+            raise ProblemError(f"conditions.{name} names the problem itself: choose another name")

@@ -1,0 +1,24 @@
+"""Array types, and arrays whose first axis is the step."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.signedinteger[Any]]
+Flags = NDArray[np.bool_]
+
+
+def for_each_step(values: NDArray[Any], horizon: int) -> Floats:
+    """A read-only view with `horizon` steps, of an array that has that many or just one."""
+    return np.broadcast_to(values, (horizon, *values.shape[1:]))
+
+
+def distinct_steps(values: Floats) -> Floats:
+    """Just the first step if all are equal, and otherwise all of them."""
+    return values[:1] if (values == values[:1]).all() else values
+
+
+def transposed(matrices: Floats) -> Floats:
+    return np.swapaxes(matrices, -1, -2)

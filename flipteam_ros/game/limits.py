@@ -1,0 +1,19 @@
+"""How large a problem and its plan may be."""
+
+MAX_STATES = 64
+MAX_HORIZON = 10_000
+MAX_MATRIX_ENTRIES = 1_000_000
+"""Of one matrix over all steps: the horizon times the square of the number of states."""
+MAX_CONDITIONS = 32
+MAX_GRID_AXES = 6
+MAX_POINTS = 250_000
+"""Of a grid or a finite state space."""
+MAX_PLAN_BYTES = 64 * 2**20
+"""Of a plan file, both as stored and unpacked."""
+
+MAX_ENTRY = 1e30
+"""Of any number in a problem."""
+MAX_COST = 1e150
+"""Of a value's coefficients. Times the square of `MAX_STATE`, it is still a finite number."""
+MAX_STATE = 1e70
+"""A larger state is scaled down to this before it is priced."""

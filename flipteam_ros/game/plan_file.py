@@ -1,0 +1,87 @@
+"""Plans as bytes and files. They hold numbers and names only, so loading one runs no code."""
+
+from typing import Any
+
+from flipteam_ros.errors import FlipTeamError
+from flipteam_ros.files.atomic import write_atomically
+from flipteam_ros.files.text import FilePath, read_bytes
+from flipteam_ros.game import problem_keys as keys
+from flipteam_ros.game.archive import Record, pack_records, unpack_records
+from flipteam_ros.game.arrays import distinct_steps
+from flipteam_ros.game.errors import PlanError
+from flipteam_ros.game.limits import MAX_PLAN_BYTES, MAX_STATES
+from flipteam_ros.game.plan import Outline, Plan, PlanSet, check_conditions
+from flipteam_ros.game.quadratic.plan import QuadraticPlan
+from flipteam_ros.game.quadratic.storage import restore_quadratic, store_quadratic
+from flipteam_ros.parameters import Parameter
+
+_CONDITION = Parameter("condition", "", "Empty for the default.", required=True)
+_STEP_COUNTS = [
+    Parameter(name, 0, "", minimum=0, maximum=10**15, required=True)
+    for name in ("dwell_steps", "reaction_steps")
+]
+
+
+def plan_to_bytes(plans: PlanSet) -> bytes:
+    named = [("", plans.default), *plans.conditions.items()]
+    return pack_records([_stored(plan, condition) for condition, plan in named])
+
+
+def plan_from_bytes(data: bytes) -> PlanSet:
+    """Raises `PlanError` for anything but a whole, valid plan."""
+    try:
+        records = unpack_records(bytes(data))
+        names = [_CONDITION.read(record.fields) for record in records]
+        if names[:1] != [""] or len(set(names)) < len(names):
+            raise PlanError("its list of conditions is corrupt")
+        check_conditions(names[1:])
+        default, *others = map(_restored, records)
+        if any(plan.state_names != default.state_names for plan in others):
+            raise PlanError("its conditions have different states")
+    except FlipTeamError as error:
+        raise PlanError(
+            f"cannot use the plan: {error}. Make it again, as with `flipteam plan FILE --out PLAN`"
+        ) from error
+    return PlanSet(default, dict(zip(names[1:], others, strict=True)))
+
+
+def save_plan(plans: PlanSet, path: FilePath) -> None:
+    write_atomically(path, plan_to_bytes(plans))
+
+
+def load_plan(path: FilePath) -> PlanSet:
+    try:
+        return plan_from_bytes(read_bytes(path, MAX_PLAN_BYTES))
+    except PlanError as error:
+        raise PlanError(f"{path}: {error}") from error
+
+
+def _stored(plan: Plan, condition: str) -> Record:
+    names = ("solver", "dt", "horizon", "state_names", "dwell_steps", "reaction_steps")
+    fields: dict[str, Any] = {name: getattr(plan, name) for name in names}
+    record = Record(
+        {_CONDITION.name: condition, **fields},
+        {"override_probability": distinct_steps(plan.override_probability)},
+    )
+    if isinstance(plan, QuadraticPlan):
+        store_quadratic(plan, record)
+    else:
+        raise PlanError(f"a {type(plan).__name__} cannot be saved: only plans from `solve` can")
+    return record
+
+
+def _restored(record: Record) -> Plan:
+    fields = record.fields
+    horizon = keys.HORIZON.read(fields)
+    names = keys.STATE_NAMES.read(fields)
+    dwell, reaction = (count.read(fields) for count in _STEP_COUNTS)
+    probability = record.steps("override_probability", horizon, ())
+    if not (0 < len(names) <= MAX_STATES and reaction < horizon):
+        raise PlanError("its states or its reaction time are out of range")
+    if probability.min() < 0 or probability.max() > 1:
+        raise PlanError("its override probability is out of range")
+    solver = str(fields.get("solver"))
+    outline = Outline(solver, keys.DT.read(fields), horizon, names, dwell, reaction, probability)
+    if solver in keys.SOLVER.choices:
+        return restore_quadratic(outline, record)
+    raise PlanError(f"this release does not know its solver, {solver!r:.40}")

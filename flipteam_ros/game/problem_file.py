@@ -1,0 +1,87 @@
+"""A problem and its conditions, from a parameter file or from a node's parameters."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+from flipteam_ros.errors import ParameterError
+from flipteam_ros.files.parameter_file import read_parameters
+from flipteam_ros.files.text import FilePath
+from flipteam_ros.game.errors import ProblemError
+from flipteam_ros.game.plan import check_conditions
+from flipteam_ros.game.problem import Problem
+from flipteam_ros.game.problem_keys import AGENT_KEYS, PARAMETERS
+from flipteam_ros.game.problem_reader import ProblemReader
+from flipteam_ros.parameters import is_ros_key, reject_unknown
+
+PLANNER_NODE = "flipteam_planner"
+
+_PROBLEM_FILE = "problem_file"
+_REPLANNING = "replan."
+
+
+def load_problem(path: FilePath, overrides: Mapping[str, object] | None = None) -> Problem:
+    """Read a problem file. `overrides` replaces keys, in its conditions too."""
+    values = read_parameters(path, PLANNER_NODE)
+    with _prefixed(f"{path}: "):
+        if not values:
+            raise ProblemError(f"there is no problem here: add a section for {PLANNER_NODE}")
+        if values.get(_PROBLEM_FILE):
+            raise ProblemError(f"{_PROBLEM_FILE} points to another file: give that one instead")
+        return _with_conditions(values, overrides or {})
+
+
+def problem_from_parameters(values: Mapping[str, object]) -> Problem:
+    """Check the problem file's keys, dotted as in `human.gain`. Matrices may be numpy arrays."""
+    with _prefixed(""):
+        return _with_conditions(values, {})
+
+
+def _with_conditions(values: Mapping[str, object], overrides: Mapping[str, object]) -> Problem:
+    base: dict[str, object] = {}
+    variants: dict[str, dict[str, object]] = {}
+    for key, value in values.items():
+        family, *rest = key.split(".", 2)
+        if family == "conditions" and len(rest) == 2:
+            variants.setdefault(rest[0], {})[rest[1]] = value
+        elif len(rest) == 2 and not is_ros_key(key) or family == "conditions":
+            raise ProblemError(
+                f"unknown key {key}: check its indentation; a condition's keys are written "
+                "conditions.<name>.<key>"
+            )
+        elif key != _PROBLEM_FILE and not key.startswith(_REPLANNING):
+            base[key] = value
+    check_conditions(variants)
+    problem = _read(_changed(base, overrides))
+    conditions = {}
+    for name, changes in variants.items():
+        with _prefixed(f"in conditions.{name}, "):
+            conditions[name] = _read(_changed(_changed(base, changes), overrides))
+            if conditions[name].state_names != problem.state_names:
+                raise ProblemError("the states differ from the default's: keep them the same")
+    return replace(problem, conditions=conditions)
+
+
+def _read(values: Mapping[str, object]) -> Problem:
+    reject_unknown(values, PARAMETERS)
+    return ProblemReader(values).problem()
+
+
+def _changed(base: Mapping[str, object], changes: Mapping[str, object]) -> dict[str, object]:
+    """A new closed loop replaces an inherited gain, and the other way round."""
+    replaced: set[str] = set()
+    for agent in AGENT_KEYS.values():
+        feedback = {agent.input_matrix.name, agent.gain.name}
+        if agent.closed_loop.name in changes:
+            replaced |= feedback
+        if feedback & changes.keys():
+            replaced.add(agent.closed_loop.name)
+    return {**{key: base[key] for key in base if key not in replaced}, **changes}
+
+
+@contextmanager
+def _prefixed(place: str) -> Iterator[None]:
+    try:
+        yield
+    except (ParameterError, ProblemError) as error:
+        raise ProblemError(f"{place}{error}") from error

@@ -1,0 +1,1 @@
+"""Linear dynamics with quadratic costs, where a value is the minimum of quadratic pieces."""

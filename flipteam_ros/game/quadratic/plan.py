@@ -1,0 +1,138 @@
+"""The plan of a linear-quadratic problem: a recipe for every piece of every step's values."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flipteam_ros.game.arrays import Floats, Indices
+from flipteam_ros.game.options import Options
+from flipteam_ros.game.plan import Plan
+from flipteam_ros.game.problem import Problem
+from flipteam_ros.game.quadratic.pieces import blocks, features
+from flipteam_ros.game.quadratic.recursion import Recursion, Values, actions_of, bounded
+from flipteam_ros.game.rules import HANDOFF, OVERRIDE, RETAIN, Holder
+
+Recipes = Mapping[Holder, Sequence[Indices]]
+"""For each holder, the recipes of each step."""
+
+# Pieces are some thirty times larger than their recipes, so only a window of steps is kept.
+_WINDOW_BYTES = 6 * 2**20
+_KEPT_PRICE_LISTS = 8
+
+
+class _PriceList(NamedTuple):
+    """All that one decision prices: the cost up to it, then each part of its options."""
+
+    columns: Floats
+    starts: Indices
+
+
+class QuadraticPlan(Plan):
+    def __init__(self, problem: Problem, recipes: Recipes) -> None:
+        super().__init__(
+            problem.solver,
+            problem.dt,
+            problem.horizon,
+            problem.state_names,
+            problem.dwell_steps,
+            problem.reaction_steps,
+            problem.override_probability,
+        )
+        self.problem = problem
+        self.recipes = recipes
+        self._values: Values = {}
+        self._price_lists: dict[tuple[Holder, int, int], _PriceList] = {}
+        with np.errstate(all="ignore"):
+            self._recursion = Recursion(problem)
+            self._waits = {
+                holder: {wait: legs.repeated(wait) for wait in (0, self.reaction_steps)}
+                for holder, legs in self._recursion.steps.items()
+            }
+        for holder in Holder:
+            for wait in self._waits[holder]:
+                self._price_list(holder, 0, wait)
+
+    def stage_cost(self, states: ArrayLike, holder: Holder, step: int = 0) -> Floats:
+        return self.problem.stage_cost(self._checked(states, step), holder, step)
+
+    def takeover_cost(self, states: ArrayLike, agent: Holder, step: int = 0) -> Floats:
+        return self.problem.takeover_cost(self._checked(states, step), agent, step)
+
+    def _look_ahead(
+        self, states: Floats, holder: Holder, step: int, wait: int
+    ) -> tuple[Floats, Options]:
+        columns, starts = self._price_list(holder, step, wait)
+        points = features(states)
+        if states.ndim == 1:
+            prices = np.minimum.reduceat(points @ columns, starts).tolist()
+        else:
+            runs = blocks(points.reshape(-1, len(columns)), columns.T)
+            rows = np.concatenate([np.minimum.reduceat(run @ columns, starts, 1) for run in runs])
+            prices = rows.T.reshape(len(starts), *states.shape[:-1])
+        return prices[0], Options(*prices[1:])
+
+    def _price_list(self, holder: Holder, step: int, wait: int) -> _PriceList:
+        key = (holder, step, wait)
+        found = self._price_lists.get(key)
+        if found is None:
+            with np.errstate(all="ignore"):
+                parts = self._parts(holder, step, wait)
+            starts = np.cumsum([0, *map(len, parts[:-1])])
+            found = _PriceList(np.ascontiguousarray(bounded(np.concatenate(parts)).T), starts)
+            if len(self._price_lists) >= _KEPT_PRICE_LISTS:
+                self._price_lists = {k: v for k, v in self._price_lists.copy().items() if not k[1]}
+            self._price_lists[key] = found
+        return found
+
+    def _parts(self, holder: Holder, step: int, wait: int) -> list[Floats]:
+        waiting = self._waits[holder][wait]
+        acting = step + wait
+        values = self._window(step)
+        if acting < self.horizon:
+            stage = self._recursion.steps[holder].price(acting)[None]
+            options = self._recursion.options(values, acting, holder)
+        else:
+            stage = values[self.horizon][holder]
+            options = Options(*np.zeros((len(Options._fields), *stage.shape)))
+        paid = waiting.price(step) + waiting.expected(stage, step)
+        return [paid, *(waiting.expected(part, step) for part in options)]
+
+    def _window(self, step: int) -> Values:
+        """The values that decisions at this step need, and as many later ones as fit."""
+        last = min(step + self.reaction_steps + self._recursion.span, self.horizon)
+        values = self._values
+        if step + 1 in values and last in values:
+            return values
+        values = {}
+        size = 0
+        for reached in self._recursion.sweep(lambda k, holder, _: self.recipes[holder][k], values):
+            size += _size(values[reached])
+            while size > _WINDOW_BYTES and (latest := next(iter(values))) > max(
+                last, reached + self._recursion.span
+            ):
+                size -= _size(values.pop(latest))
+            if reached == step:
+                break
+        self._values = values
+        return values
+
+
+class ScheduledPlan(QuadraticPlan):
+    """The paper's plans have one piece a step, so their action does not depend on the state."""
+
+    def _choose(
+        self, options: Options, holder: Holder, step: int, handoffs_only: bool
+    ) -> tuple[Indices, Floats]:
+        cheapest, margins = super()._choose(options, holder, step, handoffs_only)
+        action = actions_of(self.recipes[holder][step])[0] if step < self.horizon else RETAIN
+        return 0 * cheapest + (HANDOFF if handoffs_only and action == OVERRIDE else action), margins
+
+
+def make_plan(problem: Problem, recipes: Recipes) -> QuadraticPlan:
+    return (QuadraticPlan if problem.solver == "optimal" else ScheduledPlan)(problem, recipes)
+
+
+def _size(value: Mapping[Holder, Floats]) -> int:
+    return sum(pieces.nbytes for pieces in value.values())

@@ -1,0 +1,109 @@
+"""Back the values up from the horizon, for a solver that chooses pieces or a plan that has them.
+
+A piece is the cost of an action followed by pieces of later steps. Its recipe is two indices: the
+piece that follows if the holder stays, and the piece that follows a change and its dwell. Retaining
+has only the first, a handoff only the second, and an override both.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from flipteam_ros.game.arrays import Floats, Indices
+from flipteam_ros.game.errors import ProblemError
+from flipteam_ros.game.limits import MAX_COST
+from flipteam_ros.game.options import Options
+from flipteam_ros.game.problem import Problem
+from flipteam_ros.game.quadratic.legs import Legs
+from flipteam_ros.game.quadratic.pieces import coefficient_count, pack
+from flipteam_ros.game.rules import HANDOFF, OVERRIDE, RETAIN, Holder
+
+UNUSED = -1
+
+# These two bound the plan's size, and the memory needed to rebuild its pieces.
+_PIECES_OVER_HORIZON = 1_000_000
+_COEFFICIENTS_IN_MEMORY = 1_000_000
+
+Values = dict[int, dict[Holder, Floats]]
+"""The pieces of each holder's value, by step."""
+Chooser = Callable[[int, Holder, Options], Indices]
+"""Gives the recipes of one holder's value at one step, from the options there."""
+
+
+def recipes_for(actions: Indices, stay: Indices, change: Indices) -> Indices:
+    return np.column_stack(
+        [np.where(actions == HANDOFF, UNUSED, stay), np.where(actions == RETAIN, UNUSED, change)]
+    )
+
+
+def actions_of(recipes: Indices) -> Indices:
+    changing = np.where(recipes[:, 0] == UNUSED, HANDOFF, OVERRIDE)
+    return np.where(recipes[:, 1] == UNUSED, RETAIN, changing)
+
+
+def max_pieces(problem: Problem) -> int:
+    """How many pieces one value may have."""
+    steps_in_memory = min(problem.dwell_steps + problem.reaction_steps + 2, problem.horizon)
+    coefficients = coefficient_count(len(problem.state_names)) * steps_in_memory
+    return min(_PIECES_OVER_HORIZON // problem.horizon, _COEFFICIENTS_IN_MEMORY // coefficients)
+
+
+def bounded(values: Floats) -> Floats:
+    if not np.abs(values).max() <= MAX_COST:
+        raise ProblemError(
+            "the cost overflows: a closed loop is too unstable for this many steps. Check the sign "
+            "of each gain, or shorten horizon, min_dwell and reaction_time"
+        )
+    return values
+
+
+class Recursion:
+    """Use it with numpy's floating-point warnings off: it reports an overflow itself."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.span = min(max(problem.dwell_steps, 1), problem.horizon)
+        """The steps from one change to the earliest next one."""
+        self.steps = {holder: Legs.single_steps(problem, holder) for holder in Holder}
+        # The step of a change moves by the new holder's dynamics, but is paid by the old holder.
+        self._dwells = {
+            holder: legs.unpaid().then(legs.repeated(self.span - 1).skipped(1))
+            for holder, legs in self.steps.items()
+        }
+        self._acts = [
+            pack(agent.takeover_cost, agent.fixed_takeover_cost)
+            for agent in (problem.human, problem.autonomy)
+        ]
+
+    def sweep(self, choose: Chooser, values: Values) -> Iterator[int]:
+        """Fill `values` backward from the horizon, and yield each step once it is there."""
+        horizon = self.problem.horizon
+        values[horizon] = {
+            holder: pack(self.problem.agent(holder).terminal_cost[None], 0) for holder in Holder
+        }
+        yield horizon
+        for step in reversed(range(horizon)):
+            values[step] = {}
+            for holder in Holder:
+                options = self.options(values, step, holder)
+                pieces = self.assemble(options, choose(step, holder, options), step)
+                values[step][holder] = bounded(pieces + self.steps[holder].price(step))
+            yield step
+
+    def options(self, values: Values, step: int, holder: Holder) -> Options:
+        dwell = self._dwells[holder.other]
+        free_again = min(step + self.span, self.problem.horizon)
+        return Options(
+            bounded(self.steps[holder].expected(values[step + 1][holder], step)),
+            bounded(dwell.expected(values[free_again][holder.other], step) + dwell.price(step)),
+            *(acts[step : step + 1] for acts in self._acts),
+        )
+
+    def assemble(self, options: Options, recipes: Indices, step: int) -> Floats:
+        """The pieces of those recipes, without the step's own state cost."""
+        picked = options._replace(
+            stay=options.stay.take(recipes[:, 0], axis=0),
+            change=options.change.take(recipes[:, 1], axis=0),
+        )
+        probability = float(self.problem.override_probability[step])
+        return picked.cost_of(actions_of(recipes)[:, None], probability)
