@@ -1,0 +1,74 @@
+"""What every storage format is reduced to: channels, and blocks of messages."""
+
+import bz2
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+import lz4.frame
+import zstandard
+
+Route = TypeVar("Route")
+
+CUT_OFF = "is cut off"
+DAMAGED = "has a damaged stretch, which was left out"
+
+
+class Channel(NamedTuple):
+    topic: str
+    type_name: str
+    encoding: str
+    """`cdr` or `ros1`, for the messages that can be decoded."""
+    definition: str
+    """As embedded in the bag, or empty."""
+
+
+class Block(NamedTuple):
+    """A run of messages that is read at once."""
+
+    earliest: int
+    start: int
+    stop: int
+    """Where the run lies, in the storage's own units."""
+
+
+class DamagedError(Exception):
+    """The bytes are not what the format promises."""
+
+
+class Storage(ABC):
+    """One file of a bag. Creating it surveys the file, without keeping any message."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.channels: dict[int, Channel] = {}
+        self.counts: Counter[int] = Counter()
+        self.blocks: list[Block] = []
+        self.faults: set[str] = set()
+
+    @abstractmethod
+    def read(self, block: Block, routes: Mapping[int, Route]) -> list[tuple[int, Route, bytes]]:
+        """The time, route and bytes of each message whose channel has a route, in file order."""
+
+    def _bytes(self, start: int, stop: int) -> bytes:
+        with self.path.open("rb") as file:
+            file.seek(start)
+            return file.read(stop - start)
+
+
+def decompress(data: bytes, compression: str) -> bytes:
+    """As much as the data yields, so that a chunk that was cut off keeps its beginning."""
+    try:
+        if compression in ("", "none"):
+            return data
+        if compression == "zstd":
+            return zstandard.ZstdDecompressor().decompressobj().decompress(data)
+        if compression == "lz4":
+            return bytes(lz4.frame.LZ4FrameDecompressor().decompress(data))
+        if compression == "bz2":
+            return bz2.BZ2Decompressor().decompress(data)
+    except (zstandard.ZstdError, RuntimeError, OSError) as error:
+        raise DamagedError(error) from error
+    raise DamagedError(f"unknown compression {compression}")
