@@ -58,14 +58,16 @@ def ros_options():
     distribution = requirements.chosen_distribution()
     if distribution == requirements.NO_ROS:
         return [], {}
-    if prefix := host.system_ros():
-        print(f"{PACKAGE}: offline tools only: use colcon with {prefix}", file=sys.stderr)
-        return [], {}
-    if obstacle := host.platform_obstacle() or host.compiler_obstacle():
+    if (
+        obstacle := host.system_ros_obstacle()
+        or host.platform_obstacle()
+        or host.compiler_obstacle()
+    ):
         print(f"{PACKAGE}: offline tools only: {obstacle}", file=sys.stderr)
         return [], {}
-    return requirements.ros_wheels("ros", distribution), {
-        "setup_requires": requirements.build_requirements(distribution),
+    wheels = requirements.listed(distribution)
+    return wheels, {
+        "setup_requires": requirements.listed("build") + wheels,
         "ext_modules": [Extension(f"{PACKAGE}.msg", sources=[])],
         "cmdclass": {"build_ext": BuildMessages},
     }

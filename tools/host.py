@@ -1,5 +1,8 @@
 """What this machine can do: run the ROS wheels, and compile messages for them."""
 
+from __future__ import annotations
+
+import importlib.util
 import os
 import platform
 import shlex
@@ -10,14 +13,20 @@ from pathlib import Path
 
 WHEEL_PYTHONS = ("3.10", "3.11", "3.12", "3.13")
 WHEEL_GLIBC = (2, 28)
+SYSTEM_ROS = Path("/opt/ros")
 
 
-def system_ros() -> Path | None:
-    """The prefix of a sourced ROS installation that did not come from wheels."""
-    for entry in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
-        prefix = Path(entry)
-        if (prefix / "share" / "rclpy").is_dir() and not (prefix / "pyvenv.cfg").is_file():
-            return prefix
+def system_ros_obstacle() -> str | None:
+    """The ROS installation that the wheels would be mixed with, if there is one."""
+    entries = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+    prefixes = [Path(entry) for entry in entries if entry]
+    if any((prefix / "pyvenv.cfg").is_file() for prefix in prefixes):
+        return None  # what is sourced is itself made of wheels
+    if sys.prefix == sys.base_prefix:
+        # Outside a virtual environment, the wheels would reach every program of this Python.
+        prefixes += SYSTEM_ROS.glob("*")
+    if prefixes:
+        return f"the ROS wheels would be mixed with {prefixes[-1]}; build the nodes with colcon"
     return None
 
 
@@ -51,6 +60,12 @@ def compiler_obstacle() -> str | None:
             )
     if not Path(sysconfig.get_path("include"), "Python.h").is_file():
         return "the messages need Python's headers (Debian, Ubuntu: apt install python3-dev)"
+    return None
+
+
+def venv_obstacle() -> str | None:
+    if importlib.util.find_spec("ensurepip") is None:
+        return "this Python cannot make environments (Debian, Ubuntu: apt install python3-venv)"
     return None
 
 

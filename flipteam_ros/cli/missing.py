@@ -1,0 +1,42 @@
+"""Turn a failed import into what is missing and how to get it."""
+
+import re
+from importlib.util import find_spec
+
+_MESSAGES = "flipteam_ros.msg"
+_ROS_PACKAGE = re.compile(r"rclpy|ament_index_python|rosidl_\w+|\w+_(msgs|srvs|interfaces)")
+_GET_NODES = (
+    "With a system ROS, build flipteam_ros with colcon and source install/setup.bash. Without "
+    "one, run `pip install '.[ros]'` in the source folder, which needs x86_64 Linux, Python 3.10 "
+    "to 3.13 with its headers, and a C++ compiler."
+)
+# Import name: what pip calls it, and what it is for.
+_LIBRARIES = {
+    "backports": ("backports.zstd", "compressed bags"),
+    "dask": ("'dask[distributed]'", "replay on a cluster"),
+    "distributed": ("'dask[distributed]'", "replay on a cluster"),
+    "lz4": ("lz4", "compressed bags"),
+    "matplotlib": ("matplotlib", "pictures"),
+    "numpy": ("numpy", "every command"),
+    "rosbags": ("rosbags", "bags"),
+    "yaml": ("PyYAML", "parameter files"),
+}
+
+
+def explain(error: ImportError) -> str | None:
+    """One message for the user, or None if the failure is a bug and deserves its traceback."""
+    module = error.name or ""
+    package = module.partition(".")[0]
+    if package in _LIBRARIES and isinstance(error, ModuleNotFoundError):
+        requirement, purpose = _LIBRARIES[package]
+        return f"{package} is missing, and is needed for {purpose}: pip install {requirement}"
+    if module != _MESSAGES and not _ROS_PACKAGE.fullmatch(package):
+        return None
+    if find_spec("rclpy") is None:
+        messages = "" if find_spec(_MESSAGES) else f", and so are the generated {_MESSAGES} types"
+        return f"ROS 2 (rclpy) is missing{messages}. {_GET_NODES}"
+    if module == _MESSAGES:
+        return f"the generated messages ({_MESSAGES}) are missing or out of date. {_GET_NODES}"
+    if module == package and isinstance(error, ModuleNotFoundError):
+        return f"the ROS package {package} is missing: install it with rosdep, or source its setup"
+    return None
