@@ -63,9 +63,9 @@ def read_sections(path: FilePath) -> dict[str, dict[str, object]]:
 
 def _has_header(tree: Mapping[str, object], path: FilePath, depth: int = 0) -> bool:
     for key, value in tree.items():
-        if key != _HEADER and key[:3].lower() == "ros":
-            if difflib.get_close_matches(key.lower(), [_HEADER], cutoff=0.75):
-                raise FileError(f"{path}: unknown key {key}: did you mean {_HEADER}?")
+        may_be_misspelt = key != _HEADER and key[:3].lower() == "ros"
+        if may_be_misspelt and difflib.get_close_matches(key.lower(), [_HEADER], cutoff=0.75):
+            raise FileError(f"{path}: unknown key {key}: did you mean {_HEADER}?")
         if key == _HEADER or (
             isinstance(value, dict) and depth < MAX_DEPTH and _has_header(value, path, depth + 1)
         ):

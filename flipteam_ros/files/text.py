@@ -5,6 +5,7 @@ import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TextIO
 
 from flipteam_ros.files.errors import FileError
@@ -25,7 +26,7 @@ _BYTE_ORDER_MARKS = (
 
 def read_bytes(path: FilePath, limit: int) -> bytes:
     """The whole file, which may hold `limit` bytes at most."""
-    with _reading(path), open(path, "rb") as file:
+    with _reading(path), Path(path).open("rb") as file:
         data = file.read(limit + 1)
     if len(data) > limit:
         raise FileError(
@@ -44,7 +45,7 @@ def read_text(path: FilePath, limit: int = MAX_TEXT_BYTES) -> str:
 @contextmanager
 def open_text(path: FilePath) -> Iterator[TextIO]:
     """A stream of the file's text, of any length, with every line ending as a line feed."""
-    with _reading(path), open(path, "rb") as file:
+    with _reading(path), Path(path).open("rb") as file:
         yield _decoded(file, path)
 
 

@@ -56,9 +56,9 @@ def _plain(given: object) -> object:
     if isinstance(given, str | bytes) or not isinstance(given, Sequence):
         return given
     cut_rows = any(isinstance(item, str) and ";" in item for item in given)
-    if cut_rows and any(type(item) in (int, float) for item in given):
-        if all(type(item) in (int, float, str) for item in given):
-            return ", ".join(map(str, given))
+    kinds = set(map(type, given))
+    if cut_rows and {str} < kinds <= {int, float, str}:
+        return ", ".join(map(str, given))
     return list(given)
 
 
@@ -160,12 +160,12 @@ def _stacked(rows: list[list[float]], key: str) -> Floats:
 def _mismatch(given: object, whole: Floats | None, key: str, shape: Shape, horizon: int) -> str:
     rows, columns = shape
     wanted = "square" if shape == (None, None) else f"{rows or 'm'} x {columns or 'm'}"
-    if isinstance(given, list):
+    if isinstance(given, list) or whole is None:
         return (
-            f"{key} is a list of {len(given)} that is neither one {wanted} matrix nor one for each "
-            f'of the horizon\'s {horizon} steps: write one matrix as a string like "1 0; 0 1"'
+            f"{key} is a list that is neither one {wanted} matrix nor one for each of the "
+            f'horizon\'s {horizon} steps: write one matrix as a string like "1 0; 0 1"'
         )
-    found = " x ".join(map(str, np.shape(whole)))
+    found = " x ".join(map(str, whole.shape))
     if isinstance(given, str) and re.search(r"[0-9],[0-9]", given) and "." not in given:
         return f"{key} is {found} but must be {wanted}: write decimals with a point, not a comma"
     return f"{key} is {found} but must be {wanted}: write every entry, with a ; between rows"

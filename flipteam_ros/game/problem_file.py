@@ -16,7 +16,9 @@ from flipteam_ros.parameters import is_ros_key, reject_unknown
 
 PLANNER_NODE = "flipteam_planner"
 
+# These keys belong to the planner node, which checks them.
 _PROBLEM_FILE = "problem_file"
+_FILE_KEYS = (_PROBLEM_FILE, "params_file")
 _REPLANNING = "replan."
 
 
@@ -44,12 +46,14 @@ def _with_conditions(values: Mapping[str, object], overrides: Mapping[str, objec
         family, *rest = key.split(".", 2)
         if family == "conditions" and len(rest) == 2:
             variants.setdefault(rest[0], {})[rest[1]] = value
-        elif len(rest) == 2 and not is_ros_key(key) or family == "conditions":
+        elif key in _FILE_KEYS or key.startswith(_REPLANNING) or is_ros_key(key):
+            continue
+        elif len(rest) == 2 or family == "conditions":
             raise ProblemError(
                 f"unknown key {key}: check its indentation; a condition's keys are written "
                 "conditions.<name>.<key>"
             )
-        elif key != _PROBLEM_FILE and not key.startswith(_REPLANNING):
+        else:
             base[key] = value
     check_conditions(variants)
     problem = _read(_changed(base, overrides))

@@ -9,8 +9,6 @@ from flipteam_ros.game.quadratic.recursion import Recursion, max_pieces, recipes
 from flipteam_ros.game.quadratic.samples import Sampler
 from flipteam_ros.game.rules import Holder
 
-# A piece is dropped if it saves less than this share of the cost, wherever it wins.
-_TOLERANCE = 1e-5
 _FIRST_BATCH = 32
 
 
@@ -20,10 +18,29 @@ class PointBasedBackup:
         self._recursion = recursion
         self._sampler = Sampler(problem)
         self._max_pieces = max_pieces(problem)
+        # A piece is dropped if it saves less than this share of the cost, wherever it wins.
+        # With more than two states, the gaps between samples cost more than that anyway.
+        self._tolerance = 1e-5 if len(problem.state_names) <= 2 else 1e-3
 
-    def __call__(self, step: int, holder: Holder, options: Options) -> Indices:
-        points = self._sampler.points(step, options)
-        (stay, staying), (change, changing) = (lowest(points, part) for part in options[:2])
+    def __call__(self, step: int, options: dict[Holder, Options]) -> dict[Holder, Indices]:
+        points = self._sampler.points(step, options[Holder.HUMAN])
+        distinct = {id(part): part for own in options.values() for part in (own.stay, own.change)}
+        scores = {key: lowest(points, part) for key, part in distinct.items()}
+        return {
+            holder: self._recipes(step, holder, own, points, scores)
+            for holder, own in options.items()
+        }
+
+    def _recipes(
+        self,
+        step: int,
+        holder: Holder,
+        options: Options,
+        points: Floats,
+        scores: dict[int, tuple[Indices, Floats]],
+    ) -> Indices:
+        stay, staying = scores[id(options.stay)]
+        change, changing = scores[id(options.change)]
         priced = Options(staying, changing, *(points @ part[0] for part in options[2:]))
         probability = float(self._recursion.problem.override_probability[step])
         actions, _ = priced.cheapest(probability, may_override=holder is Holder.AUTONOMY)
@@ -38,7 +55,7 @@ class PointBasedBackup:
         """Go through the samples in growing batches, adding winners where the kept fall short."""
         best = np.einsum("ij,ij->i", points, pieces[winners])
         # A constant that every piece pays says nothing about how much they differ.
-        allowed = best + _TOLERANCE * np.abs(best - pieces[:, -1].min())
+        allowed = best + self._tolerance * np.abs(best - pieces[:, -1].min())
         kept = np.zeros(len(pieces), dtype=bool)
         kept[winners[: min(_FIRST_BATCH, self._max_pieces)]] = True
         start = _FIRST_BATCH

@@ -10,7 +10,13 @@ from flipteam_ros.game.quadratic.recursion import recipes_for
 from flipteam_ros.game.rules import HANDOFF, OVERRIDE, RETAIN, Holder
 
 
-def choose_by_paper(problem: Problem, step: int, holder: Holder, options: Options) -> Indices:
+def choose_by_paper(
+    problem: Problem, step: int, options: dict[Holder, Options]
+) -> dict[Holder, Indices]:
+    return {holder: _recipe(problem, step, holder, options[holder]) for holder in Holder}
+
+
+def _recipe(problem: Problem, step: int, holder: Holder, options: Options) -> Indices:
     """The paper's thresholds, multiplied out by p and 1 - p so that p may be 0 or 1."""
     as_printed = problem.solver == "paper_as_printed"
 

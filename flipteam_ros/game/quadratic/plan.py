@@ -14,8 +14,8 @@ from flipteam_ros.game.quadratic.pieces import blocks, features
 from flipteam_ros.game.quadratic.recursion import Recursion, Values, actions_of, bounded
 from flipteam_ros.game.rules import HANDOFF, OVERRIDE, RETAIN, Holder
 
-Recipes = Mapping[Holder, Sequence[Indices]]
-"""For each holder, the recipes of each step."""
+Recipes = Sequence[dict[Holder, Indices]]
+"""For each step, the recipes of each holder."""
 
 # Pieces are some thirty times larger than their recipes, so only a window of steps is kept.
 _WINDOW_BYTES = 6 * 2**20
@@ -92,7 +92,7 @@ class QuadraticPlan(Plan):
         values = self._window(step)
         if acting < self.horizon:
             stage = self._recursion.steps[holder].price(acting)[None]
-            options = self._recursion.options(values, acting, holder)
+            options = self._recursion.options(values, acting)[holder]
         else:
             stage = values[self.horizon][holder]
             options = Options(*np.zeros((len(Options._fields), *stage.shape)))
@@ -107,7 +107,7 @@ class QuadraticPlan(Plan):
             return values
         values = {}
         size = 0
-        for reached in self._recursion.sweep(lambda k, holder, _: self.recipes[holder][k], values):
+        for reached in self._recursion.sweep(lambda at, _: self.recipes[at], values):
             size += _size(values[reached])
             while size > _WINDOW_BYTES and (latest := next(iter(values))) > max(
                 last, reached + self._recursion.span
@@ -126,7 +126,7 @@ class ScheduledPlan(QuadraticPlan):
         self, options: Options, holder: Holder, step: int, handoffs_only: bool
     ) -> tuple[Indices, Floats]:
         cheapest, margins = super()._choose(options, holder, step, handoffs_only)
-        action = actions_of(self.recipes[holder][step])[0] if step < self.horizon else RETAIN
+        action = actions_of(self.recipes[step][holder])[0] if step < self.horizon else RETAIN
         return 0 * cheapest + (HANDOFF if handoffs_only and action == OVERRIDE else action), margins
 
 

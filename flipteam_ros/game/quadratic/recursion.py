@@ -26,8 +26,8 @@ _COEFFICIENTS_IN_MEMORY = 1_000_000
 
 Values = dict[int, dict[Holder, Floats]]
 """The pieces of each holder's value, by step."""
-Chooser = Callable[[int, Holder, Options], Indices]
-"""Gives the recipes of one holder's value at one step, from the options there."""
+Chooser = Callable[[int, dict[Holder, Options]], dict[Holder, Indices]]
+"""Gives the recipes of each holder's value at one step, from their options there."""
 
 
 def recipes_for(actions: Indices, stay: Indices, change: Indices) -> Indices:
@@ -83,21 +83,29 @@ class Recursion:
         }
         yield horizon
         for step in reversed(range(horizon)):
-            values[step] = {}
-            for holder in Holder:
-                options = self.options(values, step, holder)
-                pieces = self.assemble(options, choose(step, holder, options), step)
-                values[step][holder] = bounded(pieces + self.steps[holder].price(step))
+            options = self.options(values, step)
+            values[step] = {
+                holder: bounded(
+                    self.assemble(options[holder], recipes, step) + self.steps[holder].price(step)
+                )
+                for holder, recipes in choose(step, options).items()
+            }
             yield step
 
-    def options(self, values: Values, step: int, holder: Holder) -> Options:
-        dwell = self._dwells[holder.other]
-        free_again = min(step + self.span, self.problem.horizon)
-        return Options(
-            bounded(self.steps[holder].expected(values[step + 1][holder], step)),
-            bounded(dwell.expected(values[free_again][holder.other], step) + dwell.price(step)),
-            *(acts[step : step + 1] for acts in self._acts),
-        )
+    def options(self, values: Values, step: int) -> dict[Holder, Options]:
+        """With no dwell, one holder's `change` is the very array that is the other's `stay`."""
+        staying = taking = {
+            holder: bounded(legs.expected(values[step + 1][holder], step))
+            for holder, legs in self.steps.items()
+        }
+        if self.span > 1:
+            free_again = values[min(step + self.span, self.problem.horizon)]
+            taking = {
+                holder: bounded(legs.expected(free_again[holder], step) + legs.price(step))
+                for holder, legs in self._dwells.items()
+            }
+        acts = [costs[step : step + 1] for costs in self._acts]
+        return {holder: Options(staying[holder], taking[holder.other], *acts) for holder in Holder}
 
     def assemble(self, options: Options, recipes: Indices, step: int) -> Floats:
         """The pieces of those recipes, without the step's own state cost."""

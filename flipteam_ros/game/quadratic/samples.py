@@ -1,43 +1,66 @@
-"""The states at which pieces compete."""
+"""The states at which pieces compete.
+
+A piece wins along its own valleys, which are narrow when states differ in unit or in cost. So each
+group of samples is drawn from the ellipsoid on which one of the competing pieces is constant.
+"""
 
 import numpy as np
 
 from flipteam_ros.game.arrays import Floats
 from flipteam_ros.game.options import Options
 from flipteam_ros.game.problem import Problem
-from flipteam_ros.game.quadratic.pieces import features, matrices_of
+from flipteam_ros.game.quadratic.pieces import coefficient_count, features, matrices_of
+
+_GROUPS = 64
+_MAX_COEFFICIENTS = 2_000_000
+# A valley flatter than this is rounding, in a cost that is only semidefinite.
+_FLATTEST = 1e-9
 
 
 class Sampler:
     def __init__(self, problem: Problem) -> None:
-        size = len(problem.state_names)
-        agents = (problem.human, problem.autonomy)
-        self._scaled = bool(
-            problem.process_noise.any()
-            or any(agent.fixed_takeover_cost for agent in agents)
-            or problem.human.workload != problem.autonomy.workload
+        self._size = len(problem.state_names)
+        self._first_choice = problem.reaction_steps
+        self._workload_gap = abs(problem.human.workload - problem.autonomy.workload)
+        self._has_constants = bool(
+            self._workload_gap
+            or problem.process_noise.any()
+            or problem.human.fixed_takeover_cost
+            or problem.autonomy.fixed_takeover_cost
         )
-        count = 4096 if size > 2 or self._scaled else 1024
-        random = np.random.default_rng(0)
-        directions = random.standard_normal((count, size))
-        self._directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
-        self._levels = random.random(count)
-        self._problem = problem
+        self._random = np.random.default_rng(0)
 
     def points(self, step: int, options: Options) -> Floats:
-        both = np.concatenate([options.stay, options.change])
-        matrices = matrices_of(both)
-        typical = matrices[np.trace(matrices, axis1=1, axis2=2).argmin()]
-        costs, axes = np.linalg.eigh(typical)
-        top = costs[-1] if costs[-1] > 1e-100 else 1.0
-        states = self._directions / np.sqrt(np.maximum(costs, 1e-10 * top)) @ axes.T
-        if self._scaled:
+        """The features of this step's samples, in an order that mixes the groups."""
+        pieces = np.concatenate([options.stay, options.change])
+        owners = pieces[self._random.integers(len(pieces), size=_GROUPS)]
+        spheres = self._random.standard_normal((_GROUPS, self._group_size(step), self._size))
+        states = (spheres @ _ellipsoids(matrices_of(owners))).swapaxes(0, 1)
+        points = features(states.reshape(-1, self._size))
+        if self._has_constants:
+            # Size matters most where the quadratic cost is near the constants, and less and less
+            # to either side. The origin is always a sample.
             fixed = options.human_acts[0, -1] + options.autonomy_acts[0, -1]
-            scale = (
-                fixed
-                + np.ptp(both[:, -1])
-                + abs(self._problem.human.workload - self._problem.autonomy.workload)
-            )
-            states = states * np.sqrt(scale * 10 ** (7 * self._levels - 2))[:, None]
-            states[0] = 0
-        return features(states)
+            constants = fixed + self._workload_gap + np.ptp(pieces[:, -1])
+            decades = self._random.logistic(0.7, 0.8, (len(points), 1))
+            points[:, :-1] *= constants * 10**decades
+            points[0, :-1] = 0
+        return points
+
+    def _group_size(self, step: int) -> int:
+        """Early steps get more samples: states have yet to decay, so errors there cost most."""
+        count = 2048 if self._size > 2 or (self._size == 2 and self._has_constants) else 512
+        distance = max(step - self._first_choice, 0)
+        count *= 8 if distance <= 4 else 4 if distance <= 8 else 2 if distance <= 16 else 1
+        return min(count, _MAX_COEFFICIENTS // coefficient_count(self._size)) // _GROUPS
+
+
+def _ellipsoids(matrices: Floats) -> Floats:
+    """Maps that take unit rows to states which cost about 1."""
+    diagonals = np.diagonal(matrices, axis1=1, axis2=2)
+    units = np.sqrt(np.where(diagonals > 1e-100, diagonals, 1))[:, None, :]
+    costs, axes = np.linalg.eigh(matrices / units / units.swapaxes(1, 2))
+    # A quarter of the groups stay round, so that steep directions are not neglected.
+    costs[::4] = 1
+    maps: Floats = axes.swapaxes(1, 2) / np.sqrt(np.maximum(costs, _FLATTEST))[:, :, None] / units
+    return maps

@@ -16,7 +16,7 @@ from flipteam_ros.game.rules import Holder
 
 
 def solve_quadratic(problem: Problem, progress: Progress) -> QuadraticPlan:
-    recipes: dict[Holder, list[Indices]] = {holder: [] for holder in Holder}
+    recipes: list[dict[Holder, Indices]] = []
     values: Values = {}
     with np.errstate(all="ignore"):
         recursion = Recursion(problem)
@@ -24,11 +24,12 @@ def solve_quadratic(problem: Problem, progress: Progress) -> QuadraticPlan:
         if problem.solver == "optimal":
             choose = PointBasedBackup(recursion)
 
-        def record(step: int, holder: Holder, options: Options) -> Indices:
-            recipes[holder].append(choose(step, holder, options).astype(np.int16))
-            return recipes[holder][-1]
+        def record(step: int, options: dict[Holder, Options]) -> dict[Holder, Indices]:
+            chosen = choose(step, options)
+            recipes.append({holder: chosen[holder].astype(np.int16) for holder in Holder})
+            return chosen
 
         for step in recursion.sweep(record, values):
             values.pop(step + recursion.span, None)
             progress(1 - step / problem.horizon)
-    return make_plan(problem, {holder: steps[::-1] for holder, steps in recipes.items()})
+    return make_plan(problem, recipes[::-1])

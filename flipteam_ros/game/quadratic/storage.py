@@ -18,7 +18,8 @@ _CONSTANTS = ("fixed_takeover_cost", "workload")
 
 def store_quadratic(plan: QuadraticPlan, record: Record) -> None:
     record.arrays["process_noise"] = distinct_steps(plan.problem.process_noise)
-    for holder, recipes in plan.recipes.items():
+    for holder in Holder:
+        recipes = [step[holder] for step in plan.recipes]
         agent = plan.problem.agent(holder)
         arrays = {name: distinct_steps(getattr(agent, name)) for name in _EACH_STEP}
         arrays |= {name: np.array(getattr(agent, name), dtype=float) for name in _CONSTANTS}
@@ -56,7 +57,8 @@ def restore_quadratic(outline: Outline, record: Record) -> QuadraticPlan:
     for count in counts.values():
         if count.min() < 1 or count.max() > max_pieces(problem):
             raise PlanError("its number of pieces is out of range")
-    return make_plan(problem, {h: _recipes(record, problem, counts, h) for h in Holder})
+    steps = zip(*(_recipes(record, problem, counts, holder) for holder in Holder), strict=True)
+    return make_plan(problem, [dict(zip(Holder, step, strict=True)) for step in steps])
 
 
 def _recipes(
