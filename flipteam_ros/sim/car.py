@@ -1,0 +1,81 @@
+"""One simulated car, and how each holder steers it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flipteam_ros.game.arrays import Floats
+from flipteam_ros.game.rules import Holder
+from flipteam_ros.sim.luck import draw_luck
+from flipteam_ros.sim.world import World
+
+LANE_WIDTH = 3.5
+CAR_WIDTH = 1.8
+CAR_LENGTH = 4.4
+ROOM = (LANE_WIDTH - CAR_WIDTH) / 2
+"""The largest offset at which the whole car is in its lane."""
+
+
+class LaneView(NamedTuple):
+    """Where the car is. `step` counts only the steps in which it moved."""
+
+    step: int
+    distance: float
+    curvature: float
+    offset: float
+    heading: float
+
+    @property
+    def state(self) -> tuple[float, float]:
+        return self.offset, self.heading
+
+
+class Command(NamedTuple):
+    speed: float
+    yaw_rate: float
+
+
+STOP = Command(0.0, 0.0)
+
+
+def steering_law(world: World, step: int, holder: Holder) -> tuple[float, Floats]:
+    """The speed, and the gain from state to yaw rate, that give the holder its closed loop."""
+    loop = world.truth(step).agent(holder).closed_loop[world.stage(step)]
+    return float(loop[0, 1]) / world.dt, (loop[1] - (0, 1)) / world.dt
+
+
+def steer(world: World, holder: Holder, view: LaneView) -> Command:
+    """Follow the bend, and correct the errors."""
+    speed, gain = steering_law(world, view.step, holder)
+    return Command(speed, speed * view.curvature + float(gain @ view.state))
+
+
+class Car:
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._luck = draw_luck(world)
+        self._state = world.start
+        self._distance = np.zeros(())
+        self._step = 0
+
+    @property
+    def view(self) -> LaneView:
+        bicycle = self._world.scenario.bicycle
+        curvature = float(bicycle.curvature(self._distance)) if bicycle else 0.0
+        return LaneView(self._step, float(self._distance), curvature, *self._state.tolist())
+
+    def move(self, command: Command) -> None:
+        """A car at rest stays so: nothing blows it about, and its disturbances wait for it."""
+        if command.speed == 0:
+            return
+        bicycle, dt = self._world.scenario.bicycle, self._world.dt
+        speed, yaw_rate = np.asarray(command.speed), np.asarray(command.yaw_rate)
+        if bicycle:
+            moved, self._distance = bicycle.advance(
+                self._state, self._distance, speed, yaw_rate, dt
+            )
+        else:
+            moved = self._state + dt * np.array([speed * self._state[1], yaw_rate])
+            self._distance = self._distance + dt * speed
+        self._state = moved + next(self._luck).push[0]
+        self._step += 1

@@ -1,0 +1,151 @@
+"""What happens on a drive: the keys of a scenario file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from flipteam_ros.errors import ParameterError
+from flipteam_ros.game.rules import Holder
+from flipteam_ros.gate.config import GateConfig
+from flipteam_ros.parameters import Parameter, members, reject_unknown
+from flipteam_ros.sim.bicycle import Bicycle
+
+ACTUAL = "actual."
+"""Before any key of the problem: its true value, where that differs from what is planned for."""
+
+SEED = Parameter("seed", 0, "Fixes every random draw.", minimum=0, maximum=2**32 - 1)
+DURATION = Parameter(
+    "duration", 60.0, "The length of one run. A longer drive repeats its stretches.", "s", 0, 1e9
+)
+START = Parameter("start", (0.0,), "The first state.", minimum=-1e30, maximum=1e30)
+INITIAL_AUTHORITY = Parameter(
+    "initial_authority",
+    Holder.HUMAN.value,
+    "Who starts.",
+    choices=tuple(holder.value for holder in Holder),
+)
+ADVICE_HOLD = Parameter(
+    "advice_hold", GateConfig.advice_hold, "The arbiter's setting, for simulated runs.", "s", 0, 1e9
+)
+GUST_INTERVAL = Parameter("gust.interval", 15.0, "The time between gusts.", "s", 0, 1e9)
+GUST_SIZE = Parameter(
+    "gust.size", (0.0,), "The standard deviation of a gust, for each state.", "", 0, 1e30
+)
+STRETCH_START = Parameter(
+    "stretches.<name>.start", 0.0, "When the stretch begins.", "s", 0, 1e9, required=True
+)
+STRETCH_END = Parameter("stretches.<name>.end", 0.0, "When it ends.", "s", 0, 1e9, required=True)
+STRETCH_CONDITION = Parameter(
+    "stretches.<name>.condition", "", "Which of the problem's conditions holds. Default: `<name>`."
+)
+MODEL = Parameter(
+    "model",
+    "linear",
+    "The problem's own dynamics, or a kinematic bicycle on a winding road.",
+    choices=("linear", "bicycle"),
+)
+WHEELBASE = Parameter("bicycle.wheelbase", 2.7, "The distance between the axles.", "m", 0.01, 100)
+MAX_STEERING = Parameter("bicycle.max_steering", 0.5, "The steering lock.", "rad", 0, 1.5)
+CURVATURE = Parameter("bicycle.curvature", 0.004, "The road's sharpest bend.", "1/m", 0, 0.2)
+BEND_LENGTH = Parameter("bicycle.bend_length", 150.0, "The length of one bend.", "m", 1, 1e9)
+IGNORE_PROBABILITY = Parameter(
+    "ignore_probability", 0.0, "The chance that the driver ignores a piece of advice.", "", 0, 1
+)
+IGNORE_TIME = Parameter(
+    "ignore_time", 3.0, "How long the driver then pays no attention to advice.", "s", 0, 1e9
+)
+SPONTANEOUS_OVERRIDES = Parameter(
+    "spontaneous_overrides", 0.0, "How often the driver overrides unadvised.", "1/min", 0, 1e9
+)
+
+PARAMETERS: tuple[Parameter[Any], ...] = (
+    SEED,
+    DURATION,
+    START,
+    GUST_INTERVAL,
+    GUST_SIZE,
+    STRETCH_START,
+    STRETCH_END,
+    STRETCH_CONDITION,
+    MODEL,
+    WHEELBASE,
+    MAX_STEERING,
+    CURVATURE,
+    BEND_LENGTH,
+    IGNORE_PROBABILITY,
+    IGNORE_TIME,
+    SPONTANEOUS_OVERRIDES,
+)
+ARBITER_PARAMETERS: tuple[Parameter[Any], ...] = (INITIAL_AUTHORITY, ADVICE_HOLD)
+"""Those of the arbiter's keys that change a simulated run."""
+
+
+class Stretch(NamedTuple):
+    start: float
+    end: float
+    condition: str
+    name: str
+
+
+@dataclass(frozen=True)
+class Scenario:
+    seed: int
+    duration: float
+    start: tuple[float, ...]
+    initial_authority: Holder
+    advice_hold: float
+    gust_interval: float
+    gust_size: tuple[float, ...]
+    stretches: tuple[Stretch, ...]
+    bicycle: Bicycle | None
+    ignore_probability: float
+    ignore_time: float
+    spontaneous_overrides: float
+    actual: Mapping[str, object]
+
+
+def scenario_from_parameters(values: Mapping[str, object]) -> Scenario:
+    actual = {key: values[key] for key in values if key.startswith(ACTUAL)}
+    reject_unknown((key for key in values if key not in actual), PARAMETERS + ARBITER_PARAMETERS)
+    bicycle = Bicycle(
+        WHEELBASE.read(values),
+        MAX_STEERING.read(values),
+        CURVATURE.read(values),
+        BEND_LENGTH.read(values),
+    )
+    return Scenario(
+        seed=SEED.read(values),
+        duration=DURATION.read(values),
+        start=START.read(values),
+        initial_authority=Holder(INITIAL_AUTHORITY.read(values)),
+        advice_hold=ADVICE_HOLD.read(values),
+        gust_interval=GUST_INTERVAL.read(values),
+        gust_size=GUST_SIZE.read(values),
+        stretches=_stretches(values),
+        bicycle=bicycle if MODEL.read(values) == "bicycle" else None,
+        ignore_probability=IGNORE_PROBABILITY.read(values),
+        ignore_time=IGNORE_TIME.read(values),
+        spontaneous_overrides=SPONTANEOUS_OVERRIDES.read(values),
+        actual={key.removeprefix(ACTUAL): value for key, value in actual.items()},
+    )
+
+
+def _stretches(values: Mapping[str, object]) -> tuple[Stretch, ...]:
+    stretches = sorted(
+        Stretch(
+            STRETCH_START.named(name).read(values),
+            STRETCH_END.named(name).read(values),
+            STRETCH_CONDITION.named(name).read(values) or name,
+            name,
+        )
+        for name in members(values, "stretches")
+    )
+    for index, stretch in enumerate(stretches):
+        if stretch.end < stretch.start:
+            raise ParameterError(f"stretches.{stretch.name} ends before it starts: swap the times")
+        if index and stretch.start < (earlier := stretches[index - 1]).end:
+            raise ParameterError(
+                f"stretches.{stretch.name} overlaps stretches.{earlier.name}: "
+                f"start it at {earlier.end:g} or later"
+            )
+    return tuple(stretches)

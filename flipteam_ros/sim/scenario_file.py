@@ -1,0 +1,82 @@
+"""A world from parameter files. A scenario is the vehicle's and the driver's sections together."""
+
+from collections.abc import Mapping
+
+from flipteam_ros.files.parameter_file import read_parameters, read_sections
+from flipteam_ros.files.text import FilePath
+from flipteam_ros.game.problem_file import PLANNER_NODE, load_problem
+from flipteam_ros.game.problem_keys import HORIZON
+from flipteam_ros.resources import resource_path
+from flipteam_ros.sim.errors import SimulationError
+from flipteam_ros.sim.scenario import ARBITER_PARAMETERS
+from flipteam_ros.sim.world import World, make_world, require_a_car
+
+DEFAULT_DRIVE = "config/lane_keeping.yaml"
+
+_VEHICLE_NODE = "flipteam_vehicle"
+_DRIVER_NODE = "flipteam_driver"
+_ARBITER_NODE = "flipteam_arbiter"
+_STRAIGHT_ROAD = "config/scenarios/gusts.yaml"
+
+Overrides = Mapping[str, object] | None
+
+
+def load_world(
+    problem_file: FilePath, scenario_file: FilePath, overrides: Overrides = None
+) -> World:
+    """One file may hold both. `overrides` replaces keys of the scenario."""
+    problem, scenario = _read_problem(problem_file), read_scenario(scenario_file)
+    if not scenario:
+        raise SimulationError(
+            f"{scenario_file} holds no scenario: add a section for {_VEHICLE_NODE}"
+        )
+    return _assemble(problem, {**scenario, **(overrides or {})}, scenario_file)
+
+
+def load_drive(path: FilePath | None = None, overrides: Overrides = None) -> World:
+    """A lane-keeping world from one file. A problem alone gets a straight road with gusts."""
+    path = path or resource_path(DEFAULT_DRIVE)
+    problem = _read_problem(path)
+    try:
+        require_a_car(load_problem(path))
+    except SimulationError as error:
+        raise SimulationError(f"{path}: {error}") from error
+    scenario = read_scenario(path) or read_scenario(resource_path(_STRAIGHT_ROAD))
+    world = _assemble(problem, {**scenario, **_without(overrides or {}, problem)}, path)
+    require_a_car(world.actual)
+    return world
+
+
+def read_scenario(path: FilePath) -> dict[str, object]:
+    """Empty if the file describes no drive."""
+    named = {section.rsplit("/", 1)[-1] for section in read_sections(path)}
+    scenario: dict[str, object] = {}
+    for node in sorted(named & {_VEHICLE_NODE, _DRIVER_NODE}) or [_VEHICLE_NODE]:
+        for key, value in read_parameters(path, node).items():
+            if repr(scenario.setdefault(key, value)) != repr(value):
+                raise SimulationError(
+                    f"{path}: {key} differs between {_VEHICLE_NODE} and {_DRIVER_NODE}: set it once"
+                )
+    if HORIZON.name in scenario:
+        return _without(scenario, _read_problem(path))
+    return scenario
+
+
+def _assemble(problem: Mapping[str, object], scenario: dict[str, object], path: FilePath) -> World:
+    """The arbiter's section says how its part is played, as it does for the live node."""
+    arbiter = read_parameters(path, _ARBITER_NODE)
+    played = {key.name: arbiter[key.name] for key in ARBITER_PARAMETERS if key.name in arbiter}
+    try:
+        return make_world(problem, {**played, **scenario})
+    except SimulationError as error:
+        raise SimulationError(f"{path}: {error}") from error
+
+
+def _read_problem(path: FilePath) -> dict[str, object]:
+    load_problem(path)  # for its errors, which name the file
+    return read_parameters(path, PLANNER_NODE)
+
+
+def _without(values: Mapping[str, object], problem: Mapping[str, object]) -> dict[str, object]:
+    """A problem under `/**`, or with no node header, reaches every node."""
+    return {key: value for key, value in values.items() if key not in problem}

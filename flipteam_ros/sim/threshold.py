@@ -1,0 +1,140 @@
+"""The baseline to beat: a threshold with hysteresis on the size of the error, well tuned."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from flipteam_ros.files.progress import Progress
+from flipteam_ros.game.arrays import Floats, Indices
+from flipteam_ros.game.problem import Problem
+from flipteam_ros.game.rules import HANDOFF, Holder
+from flipteam_ros.sim.luck import Luck, draw_luck
+from flipteam_ros.sim.policies import Policy, Situation
+from flipteam_ros.sim.rollout import roll_out
+from flipteam_ros.sim.world import World
+
+_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)
+_REFINEMENTS = (1.0, 0.6, 0.8, 1.25, 1.6)
+_FINALISTS = 3
+# Steps that each rule is tried for, over all its runs.
+_COARSE_STEPS = 10_000
+_FINE_STEPS = 40_000
+_MOST_RUNS = 200
+
+
+class Rule(NamedTuple):
+    """One holder is called in at `upper`, and the other comes back below `lower`."""
+
+    lower: float
+    upper: float
+    large_errors_go_to_human: bool
+    predicts: bool
+    """Whether the error is the one expected when the person acts, or the present one."""
+
+
+_HOLD_STILL = Rule(0.0, math.inf, large_errors_go_to_human=True, predicts=False)
+
+
+def thresholds(rules: Mapping[str, Rule | Floats]) -> Policy:
+    """For each condition a rule, or a table with a column of its fields for each run."""
+
+    def advise(now: Situation) -> Indices:
+        lower, upper, to_human, predicts = np.asarray(rules[now.condition])
+        error = _error(now.problem, now.stage, now.states)
+        if now.problem.reaction_steps and predicts.any():
+            error = np.where(predicts, _error(now.problem, now.stage, _predicted(now)), error)
+        return HANDOFF * np.where(now.human == to_human, error < lower, error >= upper)
+
+    return advise
+
+
+def tune(world: World, progress: Progress) -> dict[str, Rule]:
+    """Search one condition at a time: widely on a few runs, then nearby on more."""
+    conditions = world.conditions
+    rules = dict.fromkeys(conditions, _HOLD_STILL)
+    grids = _grids(world)
+    finalists: dict[str, list[Rule]] = {}
+    # The last condition was tuned against the others' rules. They were not against its.
+    wide = [*conditions, *conditions[:-1]]
+    for done, condition in enumerate([*wide, *conditions]):
+        progress(done / (len(wide) + len(conditions)))
+        if done < len(wide):
+            ranked = _rank(world, rules, condition, grids[condition], _COARSE_STEPS)
+        else:
+            ranked = _rank(world, rules, condition, _near(finalists[condition]), _FINE_STEPS)
+        finalists[condition], rules[condition] = ranked[:_FINALISTS], ranked[0]
+    return rules
+
+
+def _error(problem: Problem, stage: int, states: Floats) -> Floats:
+    """The root of the state cost, averaged over the two holders."""
+    weight = (problem.human.state_cost[stage] + problem.autonomy.state_cost[stage]) / 2
+    return np.asarray(np.sqrt(np.abs(np.einsum("ij,ij->i", states @ weight, states))))
+
+
+def _predicted(now: Situation) -> Floats:
+    steps = min(now.problem.reaction_steps, now.problem.horizon)
+    by_human, by_autonomy = (
+        now.states @ np.linalg.matrix_power(agent.closed_loop[now.stage], steps).T
+        for agent in (now.problem.human, now.problem.autonomy)
+    )
+    return np.where(now.human[:, None], by_human, by_autonomy)
+
+
+def _grids(world: World) -> dict[str, list[Rule]]:
+    """Levels from the errors that either holder alone meets. 0 and infinity fix the holder."""
+    errors: dict[str, list[Floats]] = {condition: [] for condition in world.conditions}
+
+    def note(step: int, states: Floats) -> None:
+        errors[world.condition(step)].append(
+            _error(world.believed(step), world.stage(step), states)
+        )
+
+    runs = _runs_for(world, _COARSE_STEPS)
+    for holder in Holder:
+        roll_out(world, holder, draw_luck(world, runs, tuning=True), runs, note)
+    delayed = any(p.reaction_steps for p in (world.problem, *world.problem.conditions.values()))
+    grids = {}
+    for condition, seen in errors.items():
+        levels = sorted({0.0, *np.quantile(np.concatenate(seen), _QUANTILES).tolist(), math.inf})
+        grids[condition] = [
+            Rule(lower, upper, to_human, predicts)
+            for lower, upper in itertools.combinations_with_replacement(levels, 2)
+            for to_human in (True, False)
+            for predicts in {False, delayed}
+        ]
+    return grids
+
+
+def _near(finalists: Sequence[Rule]) -> list[Rule]:
+    nearby = (
+        rule._replace(lower=rule.lower * low, upper=rule.upper * high)
+        for rule in finalists
+        for low, high in itertools.product(_REFINEMENTS, repeat=2)
+    )
+    fixed = (_HOLD_STILL._replace(lower=level, upper=level) for level in (0.0, math.inf))
+    return [rule for rule in dict.fromkeys([*fixed, *nearby]) if rule.lower <= rule.upper]
+
+
+def _rank(
+    world: World, rules: Mapping[str, Rule], condition: str, candidates: list[Rule], steps: int
+) -> list[Rule]:
+    """The candidates for one condition, cheapest first. All meet the same runs."""
+    runs = _runs_for(world, steps)
+    table = np.repeat(np.array(candidates).T, runs, axis=1)
+
+    def shared_luck() -> Iterator[Luck]:
+        for luck in draw_luck(world, runs, tuning=True):
+            push = np.tile(luck.push, (len(candidates), 1))
+            yield Luck(push, *(np.tile(draws, len(candidates)) for draws in luck[1:]))
+
+    policy = thresholds({**rules, condition: table})
+    costs = roll_out(world, policy, shared_luck(), table.shape[1]).cost
+    return [candidates[i] for i in np.argsort(costs.reshape(-1, runs).mean(axis=1), kind="stable")]
+
+
+def _runs_for(world: World, steps: int) -> int:
+    return min(math.ceil(steps / world.steps), _MOST_RUNS)

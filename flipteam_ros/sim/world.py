@@ -1,0 +1,172 @@
+"""A problem, a scenario, and what is really so, checked against each other."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from flipteam_ros.errors import ParameterError
+from flipteam_ros.game.arrays import Floats
+from flipteam_ros.game.errors import ProblemError
+from flipteam_ros.game.problem import Problem
+from flipteam_ros.game.problem_file import problem_from_parameters
+from flipteam_ros.game.rules import Holder
+from flipteam_ros.parameters import did_you_mean
+from flipteam_ros.sim.errors import SimulationError
+from flipteam_ros.sim.scenario import ACTUAL, Scenario, scenario_from_parameters
+
+DEFAULT_CONDITION = "default"
+MAX_STEPS = 100_000
+
+_KEYS_OF_THE_PLAN_ALONE = ("dt", "horizon", "solver", "min_dwell", "state_names")
+# Wide enough for a closed loop that was fitted to a recording.
+_LANE_MODEL_TOLERANCE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    problem: Problem
+    """What the plan and the other policies believe."""
+    actual: Problem
+    """How things really move, what they really cost, and how the driver really acts."""
+    scenario: Scenario
+    is_the_game: bool = False
+    """One pass through the horizon, by a person who does just what the game says."""
+
+    @property
+    def dt(self) -> float:
+        return self.problem.dt
+
+    @property
+    def steps(self) -> int:
+        return self.in_steps(self.scenario.duration)
+
+    @property
+    def start(self) -> Floats:
+        return np.zeros(len(self.problem.state_names)) + self.scenario.start
+
+    @property
+    def whim_probability(self) -> float:
+        """The chance, in one step, of an override that nobody advised."""
+        return self.scenario.spontaneous_overrides * self.dt / 60
+
+    def in_steps(self, seconds: float) -> int:
+        return round(seconds / self.dt)
+
+    def condition(self, step: int) -> str:
+        return self._conditions[step % len(self._conditions)]
+
+    @property
+    def conditions(self) -> list[str]:
+        """Those that occur, in order of first appearance."""
+        return list(dict.fromkeys(self._conditions))
+
+    def believed(self, step: int) -> Problem:
+        return self.problem.conditions.get(self.condition(step), self.problem)
+
+    def truth(self, step: int) -> Problem:
+        return self.actual.conditions.get(self.condition(step), self.actual)
+
+    def stage(self, step: int) -> int:
+        """Which of the problem's steps applies. A receding horizon is always at its first."""
+        return step if self.is_the_game else 0
+
+    @cached_property
+    def _conditions(self) -> list[str]:
+        names = [DEFAULT_CONDITION] * self.steps
+        for stretch in self.scenario.stretches:
+            span = slice(self.in_steps(stretch.start), self.in_steps(stretch.end))
+            names[span] = [stretch.condition] * len(names[span])
+        return names
+
+
+def the_game(problem: Problem, start: Sequence[float] | None = None, seed: int = 0) -> World:
+    """The game itself, autonomy first. By default the first state is 1 and the others are 0."""
+    size = len(problem.state_names)
+    first_state = list(np.eye(size)[0] if start is None else start)
+    if len(first_state) != size:
+        raise _wrong_length("start", problem)
+    scenario = _scenario({"start": first_state, "seed": seed, "initial_authority": "autonomy"})
+    once = replace(scenario, duration=problem.horizon * problem.dt, advice_hold=problem.dt)
+    return World(problem, problem, once, is_the_game=True)
+
+
+def make_world(problem: Mapping[str, object], scenario: Mapping[str, object]) -> World:
+    """Both are dotted keys, as their files hold them."""
+    believed, events = problem_from_parameters(problem), _scenario(scenario)
+    world = World(believed, _actual(problem, events.actual), events)
+    _check_sizes(world)
+    _check_stretches(world)
+    if events.bicycle:
+        require_a_car(world.actual)
+    return world
+
+
+def require_a_car(problem: Problem) -> None:
+    """Raise unless the states are a car's offset and heading, with a yaw rate as its input."""
+    for variant in (problem, *problem.conditions.values()):
+        for holder in Holder:
+            row = variant.agent(holder).closed_loop[0, 0]
+            if len(row) != 2 or abs(row[0] - 1) > _LANE_MODEL_TOLERANCE or row[1] <= 0:
+                raise SimulationError(
+                    "a car needs a lane-keeping problem, such as config/vehicle.yaml: two states, "
+                    "offset and heading, whose closed loops begin with the row (1, speed times dt)"
+                )
+
+
+def _scenario(values: Mapping[str, object]) -> Scenario:
+    try:
+        return scenario_from_parameters(values)
+    except ParameterError as error:
+        raise SimulationError(str(error)) from error
+
+
+def _actual(problem: Mapping[str, object], changes: Mapping[str, object]) -> Problem:
+    for key in changes:
+        if key.rsplit(".", 1)[-1] in _KEYS_OF_THE_PLAN_ALONE:
+            raise SimulationError(f"{ACTUAL}{key} cannot differ: set it in the problem instead")
+    try:
+        return problem_from_parameters({**problem, **changes})
+    except ProblemError as error:
+        raise SimulationError(f"under {ACTUAL[:-1]}, {error}") from error
+
+
+def _check_sizes(world: World) -> None:
+    problem, scenario = world.problem, world.scenario
+    if len(world.actual.state_names) != len(problem.state_names):
+        raise _wrong_length(f"each row of a matrix under {ACTUAL[:-1]}", problem)
+    for key, values in (("start", scenario.start), ("gust.size", scenario.gust_size)):
+        if len(values) != len(problem.state_names) and values != (0.0,):
+            raise _wrong_length(key, problem)
+    if not 1 <= world.steps <= MAX_STEPS:
+        raise SimulationError(
+            f"duration is {world.steps} steps: set it from {world.dt:g} to "
+            f"{MAX_STEPS * world.dt:g} s"
+        )
+    if any(scenario.gust_size) and world.in_steps(scenario.gust_interval) < 1:
+        raise SimulationError(f"gust.interval is under one step: set it to {world.dt:g} or more")
+
+
+def _check_stretches(world: World) -> None:
+    known = world.problem.conditions
+    for name in world.actual.conditions.keys() - known.keys():
+        remedy = did_you_mean(name, [*known, DEFAULT_CONDITION])
+        raise SimulationError(f"{ACTUAL}conditions.{name} is not in the problem: {remedy}")
+    for stretch in world.scenario.stretches:
+        if stretch.condition not in known:
+            remedy = did_you_mean(stretch.condition, known) if known else "add it to `conditions`"
+            raise SimulationError(
+                f"stretches.{stretch.name}: the problem has no condition {stretch.condition}: "
+                + remedy
+            )
+        if world.in_steps(stretch.start) >= world.steps:
+            raise SimulationError(
+                f"stretches.{stretch.name} starts after the drive has ended: lengthen duration"
+            )
+        if known[stretch.condition].dt != world.dt:
+            raise SimulationError(f"conditions.{stretch.condition}.dt differs: a drive has one dt")
+
+
+def _wrong_length(key: str, problem: Problem) -> SimulationError:
+    return SimulationError(f"{key} needs one number for each of {', '.join(problem.state_names)}")
