@@ -10,16 +10,19 @@ _GET_NODES = (
     "one, run `pip install '.[ros]'` in the source folder, which needs x86_64 Linux, Python 3.10 "
     "to 3.13 with its headers, and a C++ compiler."
 )
+_BAG_LIBRARIES = "mcap rosbags"  # which bring lz4 and zstandard
 # Import name: what pip calls it, and what it is for.
 _LIBRARIES = {
-    "backports": ("backports.zstd", "compressed bags"),
     "dask": ("'dask[distributed]'", "replay on a cluster"),
     "distributed": ("'dask[distributed]'", "replay on a cluster"),
-    "lz4": ("lz4", "compressed bags"),
+    "lz4": (_BAG_LIBRARIES, "bags"),
     "matplotlib": ("matplotlib", "pictures"),
+    "mcap": (_BAG_LIBRARIES, "bags"),
     "numpy": ("numpy", "every command"),
-    "rosbags": ("rosbags", "bags"),
+    "rosbags": (_BAG_LIBRARIES, "bags"),
+    "scipy": ("scipy", "confidence intervals"),
     "yaml": ("PyYAML", "parameter files"),
+    "zstandard": (_BAG_LIBRARIES, "bags"),
 }
 
 
