@@ -1,6 +1,8 @@
 """The problem, its solvers and the plan. No ROS and no clock."""
 
 from flipteam_ros.game.errors import GameError, PlanError, ProblemError
+from flipteam_ros.game.general.problem import GeneralAgent, GeneralProblem
+from flipteam_ros.game.general.spaces import FiniteStates, Grid
 from flipteam_ros.game.plan import Decision, Plan, PlanSet
 from flipteam_ros.game.plan_file import load_plan, plan_from_bytes, plan_to_bytes, save_plan
 from flipteam_ros.game.problem import Agent, Problem
@@ -13,7 +15,11 @@ __all__ = [
     "Action",
     "Agent",
     "Decision",
+    "FiniteStates",
     "GameError",
+    "GeneralAgent",
+    "GeneralProblem",
+    "Grid",
     "Holder",
     "Plan",
     "PlanError",

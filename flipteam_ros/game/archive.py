@@ -20,7 +20,7 @@ _MAGIC = b"FLIPPLAN"
 # The magic, the version, the lengths of the index and of the arrays, and the rest's CRC-32.
 _PREAMBLE = struct.Struct("<8sIIII")
 _MAX_INDEX_BYTES = 2**20
-_TYPES = ("<f8", "<f4", "<i2")
+_TYPES = ("<f8", "<f4", "<i2", "<i4")
 _ALIGNMENT = 8
 
 
@@ -36,7 +36,7 @@ class Record:
             raise PlanError(f"{name} is not finite")
         return array
 
-    def indices(self, name: str, shape: tuple[int, ...]) -> Indices:
+    def indices(self, name: str, shape: tuple[int | None, ...]) -> Indices:
         return self._array(name, shape, "i")
 
     def steps(self, name: str, horizon: int, shape: tuple[int, ...]) -> Floats:
@@ -70,7 +70,7 @@ def pack_records(records: list[Record]) -> bytes:
     if len(index) > _MAX_INDEX_BYTES or len(index) + length > MAX_PLAN_BYTES:
         raise PlanError(
             f"the plan is over the limit of {MAX_PLAN_BYTES // 2**20} MB: use a shorter horizon, "
-            "a coarser grid, fewer conditions or shorter names"
+            "fewer states or conditions, or shorter names"
         )
     body = zlib.compress(b"".join([index, *chunks]), 1)
     return _PREAMBLE.pack(_MAGIC, FORMAT_VERSION, len(index), length, zlib.crc32(body)) + body

@@ -1,5 +1,6 @@
 """Array types, and arrays whose first axis is the step."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,11 @@ def for_each_step(values: NDArray[Any], horizon: int) -> Floats:
 def distinct_steps(values: Floats) -> Floats:
     """Just the first step if all are equal, and otherwise all of them."""
     return values[:1] if (values == values[:1]).all() else values
+
+
+def without_numpy(values: Mapping[str, object]) -> dict[str, object]:
+    """Arrays as lists and numpy's numbers as Python's, which is what a file would have given."""
+    return {k: v.tolist() if hasattr(v, "tolist") else v for k, v in values.items()}
 
 
 def transposed(matrices: Floats) -> Floats:

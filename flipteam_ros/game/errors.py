@@ -1,6 +1,9 @@
 """The errors of this layer."""
 
-from flipteam_ros.errors import FlipTeamError
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from flipteam_ros.errors import FlipTeamError, ParameterError
 
 
 class GameError(FlipTeamError):
@@ -13,3 +16,12 @@ class ProblemError(GameError):
 
 class PlanError(GameError):
     """A plan is corrupt, over a limit, or from a later release."""
+
+
+@contextmanager
+def problem_errors(place: str = "") -> Iterator[None]:
+    """Raise any bad key or problem as a `ProblemError` that starts with `place`."""
+    try:
+        yield
+    except (ParameterError, ProblemError) as error:
+        raise ProblemError(f"{place}{error}") from error

@@ -8,6 +8,11 @@ MAX_CONDITIONS = 32
 MAX_GRID_AXES = 6
 MAX_POINTS = 250_000
 """Of a grid or a finite state space."""
+MAX_TRANSITIONS = 8_000_000
+"""Of one holder's dynamics in memory: points, times outcomes, times the corners of a grid's cell.
+
+Dynamics that vary by step count once for each step of a dwell or a reaction time.
+"""
 MAX_PLAN_BYTES = 64 * 2**20
 """Of a plan file, both as stored and unpacked."""
 

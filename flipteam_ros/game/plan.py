@@ -12,6 +12,7 @@ from flipteam_ros.game.arrays import Flags, Floats, Indices
 from flipteam_ros.game.errors import PlanError, ProblemError
 from flipteam_ros.game.limits import MAX_CONDITIONS, MAX_STATE
 from flipteam_ros.game.options import Options
+from flipteam_ros.game.outline import Outline
 from flipteam_ros.game.rules import ACTIONS, Action, Holder
 
 _DEFAULT_NAMES = ("", "default")
@@ -21,20 +22,6 @@ class Decision(NamedTuple):
     action: Action
     margin: float
     """The cost of retaining, less that of the cheapest change: positive when a change pays."""
-
-
-@dataclass(frozen=True, eq=False)
-class Outline:
-    """What every plan says about itself."""
-
-    solver: str
-    dt: float
-    horizon: int
-    state_names: tuple[str, ...]
-    dwell_steps: int
-    reaction_steps: int
-    override_probability: Floats
-    """One for each step."""
 
 
 class Plan(Outline, ABC):
@@ -126,6 +113,11 @@ class PlanSet:
     def select(self, condition: str) -> Plan | None:
         """The plan for a condition, or None if unknown. "" and "default" name the default."""
         return self.default if condition in _DEFAULT_NAMES else self.conditions.get(condition)
+
+
+def check_same_states(condition: Sequence[str], default: Sequence[str]) -> None:
+    if condition != default:
+        raise ProblemError("a condition's states differ from the default's: keep them the same")
 
 
 def check_conditions(names: Collection[str]) -> None:

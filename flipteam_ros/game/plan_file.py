@@ -9,8 +9,11 @@ from flipteam_ros.game import problem_keys as keys
 from flipteam_ros.game.archive import Record, pack_records, unpack_records
 from flipteam_ros.game.arrays import distinct_steps
 from flipteam_ros.game.errors import PlanError
+from flipteam_ros.game.general.plan import TablePlan
+from flipteam_ros.game.general.storage import SPACE_KINDS, restore_tables, store_tables
 from flipteam_ros.game.limits import MAX_PLAN_BYTES, MAX_STATES
-from flipteam_ros.game.plan import Outline, Plan, PlanSet, check_conditions
+from flipteam_ros.game.outline import Outline
+from flipteam_ros.game.plan import Plan, PlanSet, check_conditions, check_same_states
 from flipteam_ros.game.quadratic.plan import QuadraticPlan
 from flipteam_ros.game.quadratic.storage import restore_quadratic, store_quadratic
 from flipteam_ros.parameters import Parameter
@@ -36,8 +39,8 @@ def plan_from_bytes(data: bytes) -> PlanSet:
             raise PlanError("its list of conditions is corrupt")
         check_conditions(names[1:])
         default, *others = map(_restored, records)
-        if any(plan.state_names != default.state_names for plan in others):
-            raise PlanError("its conditions have different states")
+        for plan in others:
+            check_same_states(plan.state_names, default.state_names)
     except FlipTeamError as error:
         raise PlanError(
             f"cannot use the plan: {error}. Make it again, as with `flipteam plan FILE --out PLAN`"
@@ -65,6 +68,8 @@ def _stored(plan: Plan, condition: str) -> Record:
     )
     if isinstance(plan, QuadraticPlan):
         store_quadratic(plan, record)
+    elif isinstance(plan, TablePlan):
+        store_tables(plan, record)
     else:
         raise PlanError(f"a {type(plan).__name__} cannot be saved: only plans from `solve` can")
     return record
@@ -84,4 +89,6 @@ def _restored(record: Record) -> Plan:
     outline = Outline(solver, keys.DT.read(fields), horizon, names, dwell, reaction, probability)
     if solver in keys.SOLVER.choices:
         return restore_quadratic(outline, record)
+    if solver in SPACE_KINDS:
+        return restore_tables(outline, record)
     raise PlanError(f"this release does not know its solver, {solver!r:.40}")

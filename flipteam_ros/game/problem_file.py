@@ -1,14 +1,13 @@
 """A problem and its conditions, from a parameter file or from a node's parameters."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 
-from flipteam_ros.errors import ParameterError
 from flipteam_ros.files.parameter_file import read_parameters
 from flipteam_ros.files.text import FilePath
-from flipteam_ros.game.errors import ProblemError
-from flipteam_ros.game.plan import check_conditions
+from flipteam_ros.game.arrays import without_numpy
+from flipteam_ros.game.errors import ProblemError, problem_errors
+from flipteam_ros.game.plan import check_conditions, check_same_states
 from flipteam_ros.game.problem import Problem
 from flipteam_ros.game.problem_keys import AGENT_KEYS, PARAMETERS
 from flipteam_ros.game.problem_reader import ProblemReader
@@ -25,18 +24,18 @@ _REPLANNING = "replan."
 def load_problem(path: FilePath, overrides: Mapping[str, object] | None = None) -> Problem:
     """Read a problem file. `overrides` replaces keys, in its conditions too."""
     values = read_parameters(path, PLANNER_NODE)
-    with _prefixed(f"{path}: "):
+    with problem_errors(f"{path}: "):
         if not values:
             raise ProblemError(f"there is no problem here: add a section for {PLANNER_NODE}")
         if values.get(_PROBLEM_FILE):
             raise ProblemError(f"{_PROBLEM_FILE} points to another file: give that one instead")
-        return _with_conditions(values, overrides or {})
+        return _with_conditions(values, without_numpy(overrides or {}))
 
 
 def problem_from_parameters(values: Mapping[str, object]) -> Problem:
     """Check the problem file's keys, dotted as in `human.gain`. Matrices may be numpy arrays."""
-    with _prefixed(""):
-        return _with_conditions(values, {})
+    with problem_errors():
+        return _with_conditions(without_numpy(values), {})
 
 
 def _with_conditions(values: Mapping[str, object], overrides: Mapping[str, object]) -> Problem:
@@ -59,10 +58,9 @@ def _with_conditions(values: Mapping[str, object], overrides: Mapping[str, objec
     problem = _read(_changed(base, overrides))
     conditions = {}
     for name, changes in variants.items():
-        with _prefixed(f"in conditions.{name}, "):
+        with problem_errors(f"in conditions.{name}, "):
             conditions[name] = _read(_changed(_changed(base, changes), overrides))
-            if conditions[name].state_names != problem.state_names:
-                raise ProblemError("the states differ from the default's: keep them the same")
+            check_same_states(conditions[name].state_names, problem.state_names)
     return replace(problem, conditions=conditions)
 
 
@@ -81,11 +79,3 @@ def _changed(base: Mapping[str, object], changes: Mapping[str, object]) -> dict[
         if feedback & changes.keys():
             replaced.add(agent.closed_loop.name)
     return {**{key: base[key] for key in base if key not in replaced}, **changes}
-
-
-@contextmanager
-def _prefixed(place: str) -> Iterator[None]:
-    try:
-        yield
-    except (ParameterError, ProblemError) as error:
-        raise ProblemError(f"{place}{error}") from error

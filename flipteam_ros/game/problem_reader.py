@@ -10,6 +10,7 @@ from flipteam_ros.game.arrays import Floats, for_each_step, transposed
 from flipteam_ros.game.errors import ProblemError
 from flipteam_ros.game.limits import MAX_MATRIX_ENTRIES, MAX_STATES
 from flipteam_ros.game.matrices import Shape, read_matrices
+from flipteam_ros.game.outline import read_outline
 from flipteam_ros.game.problem import Agent, Problem
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.parameters import Parameter
@@ -21,25 +22,24 @@ _ROUNDING = 1e-6
 class ProblemReader:
     def __init__(self, values: Mapping[str, object]) -> None:
         self._values = values
-        self._dt = keys.DT.read(values)
         self._horizon = keys.HORIZON.read(values)
 
     def problem(self) -> Problem:
-        problem = Problem(
-            dt=self._dt,
-            horizon=self._horizon,
-            state_names=self._state_names(),
-            override_probability=self._each_step(self._probabilities()),
+        solver = keys.SOLVER.read(self._values)
+        outline = read_outline(self._values, self._size, solver)
+        return Problem(
+            dt=outline.dt,
+            horizon=outline.horizon,
+            state_names=outline.state_names,
+            override_probability=outline.override_probability,
             state_matrix=None if self._open_loop is None else self._each_step(self._open_loop),
             human=self._agent(keys.AGENT_KEYS[Holder.HUMAN]),
             autonomy=self._agent(keys.AGENT_KEYS[Holder.AUTONOMY]),
             process_noise=self._each_step(self._semidefinite(keys.PROCESS_NOISE)),
             min_dwell=keys.MIN_DWELL.read(self._values),
             reaction_time=keys.REACTION_TIME.read(self._values),
-            solver=keys.SOLVER.read(self._values),
+            solver=solver,
         )
-        check_reaction(problem.reaction_steps, problem.horizon)
-        return problem
 
     @cached_property
     def _size(self) -> int:
@@ -68,27 +68,6 @@ class ProblemReader:
     @cached_property
     def _open_loop(self) -> Floats | None:
         return self._square(keys.STATE_MATRIX) if self._has(keys.STATE_MATRIX) else None
-
-    def _state_names(self) -> tuple[str, ...]:
-        names = keys.STATE_NAMES.read(self._values)
-        if names and not len(names) == len(set(names)) == self._size:
-            raise ProblemError(
-                f"state_names is {list(names)!r:.80}: list {self._size} different names"
-            )
-        return names or default_state_names(self._size)
-
-    def _probabilities(self) -> Floats:
-        key = keys.OVERRIDE_PROBABILITY
-        given = self._values.get(key.name)
-        given = given.tolist() if hasattr(given, "tolist") else given
-        if not isinstance(given, list | tuple):
-            return np.array([key.read(self._values)])
-        if len(given) not in (1, self._horizon):
-            raise ProblemError(
-                f"{key.name} is a list of {len(given)}: give one number, or one for each of the "
-                f"horizon's {self._horizon} steps"
-            )
-        return np.array([key.read({key.name: item}) for item in given])
 
     def _agent(self, agent: keys.AgentKeys) -> Agent:
         input_matrix = gain = None
@@ -164,18 +143,6 @@ class ProblemReader:
 
     def _each_step(self, values: Floats) -> Floats:
         return for_each_step(values, self._horizon)
-
-
-def default_state_names(size: int) -> tuple[str, ...]:
-    return tuple(f"x{index + 1}" for index in range(size))
-
-
-def check_reaction(reaction_steps: int, horizon: int) -> None:
-    if reaction_steps >= horizon:
-        raise ProblemError(
-            f"reaction_time is {reaction_steps} steps, so nobody could act within the horizon of "
-            f"{horizon}: lengthen the horizon"
-        )
 
 
 def _ambiguous(key: Parameter[str]) -> ProblemError:

@@ -6,7 +6,7 @@ from flipteam_ros.game.archive import Record
 from flipteam_ros.game.arrays import Indices, distinct_steps
 from flipteam_ros.game.errors import PlanError
 from flipteam_ros.game.limits import MAX_MATRIX_ENTRIES
-from flipteam_ros.game.plan import Outline
+from flipteam_ros.game.outline import Outline
 from flipteam_ros.game.problem import Agent, Problem
 from flipteam_ros.game.quadratic.plan import QuadraticPlan, make_plan
 from flipteam_ros.game.quadratic.recursion import UNUSED, max_pieces
