@@ -7,13 +7,16 @@ VENV ?= .venv$(addprefix -,$(filter-out kilted,$(FLIPTEAM_ROS)))
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH
 unexport RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test gate-coverage lint bench environment development pins
+.PHONY: demo test test-install gate-coverage lint bench environment development pins
 
 demo: environment
 	@$(VENV)/bin/flipteam demo $(ARGS)
 
 test: development
 	$(VENV)/bin/python -m pytest $(ARGS)
+
+test-install: development
+	$(VENV)/bin/python -m pytest test/install -m install $(ARGS)
 
 gate-coverage: development
 	$(VENV)/bin/python -m pytest test/gate --cov=flipteam_ros/gate --cov-fail-under=100 \
@@ -40,4 +43,4 @@ development:
 pins:
 	uv pip compile --quiet --universal --python-version 3.10 --no-annotate $(ARGS) \
 		--custom-compile-command "make pins" --output-file requirements/pins.txt \
-		$(patsubst %,requirements/%.txt,base build cluster development install_tests)
+		$(patsubst %,requirements/%.txt,base build cluster development)

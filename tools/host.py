@@ -40,7 +40,7 @@ def platform_obstacle() -> str | None:
             "the ROS wheels need x86_64 Linux with glibc {}.{} or later".format(*WHEEL_GLIBC)
             + f", and this is {here}; build with colcon in a ROS workspace instead"
         )
-    python = sysconfig.get_python_version()
+    python = sysconfig.get_python_version() + ("t" if "t" in sys.abiflags else "")
     if python not in WHEEL_PYTHONS or sys.implementation.name != "cpython":
         return (
             f"the ROS wheels need CPython {WHEEL_PYTHONS[0]} to {WHEEL_PYTHONS[-1]}, and this is "

@@ -8,7 +8,9 @@ import tempfile
 from pathlib import Path
 from shutil import copytree
 
-from tools.requirements import ROOT
+from tools.requirements import NO_ROS, ROOT
+
+_OFFLINE_ONLY = f"or set FLIPTEAM_ROS={NO_ROS} for the offline tools alone"
 
 
 def generate_messages(package: Path, libraries: Path) -> None:
@@ -46,7 +48,8 @@ def _cmake_install(scratch: Path) -> Path:
         ["-S", ROOT, "-B", build, "-G", "Ninja", *definitions],
         ["--build", build, "--target", "install"],
     ):
-        subprocess.run([program, *arguments], env=environment, check=True)
+        if subprocess.run([program, *arguments], env=environment).returncode:
+            raise SystemExit(f"CMake could not build the messages: see above, {_OFFLINE_ONLY}")
     return installed
 
 
@@ -56,7 +59,4 @@ def _ros_prefix() -> Path:
     for prefix in Path(spec.origin).parents if spec and spec.origin else ():
         if (prefix / "share" / "rosidl_default_generators").is_dir():
             return prefix
-    raise SystemExit(
-        "the message generators are not installed: build with isolation, "
-        "or set FLIPTEAM_ROS=none for the offline tools alone"
-    )
+    raise SystemExit(f"the message generators are missing: build with isolation, {_OFFLINE_ONLY}")

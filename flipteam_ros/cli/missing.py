@@ -1,7 +1,10 @@
-"""Turn a failed import into what is missing and how to get it."""
+"""Say what an installation lacks, and how to get it."""
 
 import re
 from importlib.util import find_spec
+from pathlib import Path
+
+from flipteam_ros.errors import FlipTeamError
 
 _MESSAGES = "flipteam_ros.msg"
 _ROS_PACKAGE = re.compile(r"rclpy|ament_index_python|rosidl_\w+|\w+_(msgs|srvs|interfaces)")
@@ -43,3 +46,21 @@ def explain(error: ImportError) -> str | None:
     if module == package and isinstance(error, ModuleNotFoundError):
         return f"the ROS package {package} is missing: install it with rosdep, or source its setup"
     return None
+
+
+def refuse_mixed_ros() -> None:
+    """Raise if pip compiled the messages for the ROS wheels, and rclpy comes from another ROS."""
+    messages, rclpy = _package_folder(_MESSAGES), _package_folder("rclpy")
+    if messages is None or rclpy is None:
+        return
+    site = messages.parent.parent
+    if not site.samefile(rclpy.parent) and any(site.glob("flipteam_ros-*.dist-info")):
+        raise FlipTeamError(
+            f"pip built the messages in {site} for the ROS wheels, but rclpy comes from {rclpy}. "
+            "Use a shell in which no ROS is sourced, or build flipteam_ros with colcon."
+        )
+
+
+def _package_folder(name: str) -> Path | None:
+    spec = find_spec(name)
+    return Path(spec.origin).parent if spec and spec.origin else None

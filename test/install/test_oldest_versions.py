@@ -1,0 +1,22 @@
+import pytest
+from installing import OFFLINE_ONLY, ROOT, Environment, copy_checkout, find_python
+
+pytestmark = pytest.mark.install
+
+
+def test_the_offline_tests_pass_on_python_3_10_and_numpy_1_21_with_no_ros(tmp_path):
+    python = find_python("3.10")
+    if python is None:
+        pytest.skip("there is no python3.10 on PATH or in pyenv")
+    environment = Environment(tmp_path, python)
+    source = copy_checkout(tmp_path / "source")
+    environment.install(
+        f"{source}[cluster]",
+        "hypothesis",
+        "playwright",
+        "pytest",
+        PIP_CONSTRAINT=str(ROOT / "requirements" / "oldest.txt"),
+        **OFFLINE_ONLY,
+    )
+    assert environment.run("python", "-c", "import numpy; print(numpy.__version__)") == "1.21.5\n"
+    print(environment.run("python", "-m", "pytest", "--ignore=test/nodes", cwd=source))

@@ -1,0 +1,102 @@
+import shutil
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+from installing import NO_COMPILER, OFFLINE_ONLY, ROOT, Environment, copy_checkout, run
+
+pytestmark = pytest.mark.install
+
+
+@pytest.fixture(scope="module")
+def sdist(tmp_path_factory):
+    """Made with no ROS, which must not stop it from building the nodes elsewhere."""
+    source = copy_checkout(tmp_path_factory.mktemp("source"))
+    run([sys.executable, "-m", "build", "--sdist"], cwd=source, **OFFLINE_ONLY)
+    [archive] = source.glob("dist/*.tar.gz")
+    return archive
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory, sdist):
+    builder = Environment(tmp_path_factory.mktemp("builder"))
+    builder.run("pip", "wheel", "--no-deps", sdist)
+    [archive] = builder.home.glob("*.whl")
+    return archive
+
+
+@pytest.fixture(scope="module")
+def git_url(tmp_path_factory):
+    repository = copy_checkout(tmp_path_factory.mktemp("repository"))
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for arguments in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "--message=Test"]):
+        run([*git, *arguments], cwd=repository)
+    return f"git+{repository.as_uri()}"
+
+
+@pytest.fixture
+def environment(tmp_path):
+    yield Environment(tmp_path)
+    shutil.rmtree(tmp_path)
+
+
+def test_the_wheel_gives_the_offline_tools_and_its_extra_adds_the_nodes(environment, wheel):
+    environment.install(wheel)
+    assert environment.ros_wheels() == []
+    environment.check_offline_tools()
+    for command in ("arbiter", "demo", "planner"):
+        assert "ROS 2 (rclpy) is missing" in environment.refusal(command)
+
+    environment.install(f"{wheel}[ros]")
+    environment.run("pip", "check")
+    environment.check_nodes()
+    assert "always" in environment.run("flipteam", "demo", "--seconds", "5")
+    assert list(environment.home.glob("*.png"))
+
+    another_ros = environment.home / "another_ros"
+    shutil.copytree(Path(find_spec("rclpy").origin).parent, another_ros / "rclpy")
+    assert "no ROS is sourced" in environment.refusal("arbiter", PYTHONPATH=str(another_ros))
+
+
+def test_the_wheel_holds_every_shipped_file_and_uninstalls_whole(environment, wheel):
+    environment.install("--no-deps", wheel)
+    [site] = environment.prefix.glob("lib/*/site-packages")
+    share = environment.prefix / "share" / "flipteam_ros"
+    for folder, root in {
+        "flipteam_ros": site,
+        "config": share,
+        "launch": share,
+        "msg": share,
+    }.items():
+        files = run(["git", "ls-files", folder], cwd=ROOT).splitlines()
+        assert files
+        assert [name for name in files if not (root / name).is_file()] == []
+
+    environment.run("pip", "uninstall", "--yes", "flipteam_ros")
+    left = (path for path in environment.prefix.rglob("*") if path.is_file())
+    assert [path for path in left if "flipteam" in str(path.relative_to(environment.prefix))] == []
+
+
+def test_the_sdist_with_the_extra_gives_the_nodes(environment, sdist):
+    environment.install(f"{sdist}[ros]")
+    environment.check_nodes()
+
+
+def test_a_git_url_with_the_extra_gives_the_nodes(environment, git_url):
+    environment.install(f"flipteam_ros[ros] @ {git_url}")
+    environment.check_nodes()
+
+
+def test_with_no_compiler_the_extra_gives_the_offline_tools(environment, git_url):
+    environment.install(f"flipteam_ros[ros] @ {git_url}", **NO_COMPILER)
+    assert environment.ros_wheels() == []
+    environment.check_offline_tools()
+    assert "C++ compiler" in environment.refusal("arbiter")
+
+
+def test_the_extra_adds_no_wheels_to_a_sourced_ros(environment, sdist, tmp_path):
+    said = environment.install("--verbose", f"{sdist}[ros]", AMENT_PREFIX_PATH=str(tmp_path))
+    assert f"would be mixed with {tmp_path}" in said
+    assert environment.ros_wheels() == []
+    assert "colcon" in environment.refusal("arbiter")
