@@ -27,7 +27,9 @@ _WAYS_OFF_THIS_HOST = (
 @contextmanager
 def private_domain() -> Iterator[dict[str, str]]:
     """Yield a whole environment that confines ROS to loopback, on a domain id nobody uses."""
-    environment = {key: value for key, value in os.environ.items() if key not in _WAYS_OFF_THIS_HOST}
+    environment = {
+        key: value for key, value in os.environ.items() if key not in _WAYS_OFF_THIS_HOST
+    }
     environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     if environment.get("ROS_DISTRO") == "humble":
         environment["ROS_LOCALHOST_ONLY"] = "1"

@@ -31,6 +31,10 @@ class Parameter(Generic[Value]):
     choices: tuple[str, ...] = ()
     required: bool = False
 
+    @property
+    def is_family(self) -> bool:
+        return _PLACEHOLDER in self.name
+
     def named(self, member: str) -> "Parameter[Value]":
         return replace(self, name=self.name.replace(_PLACEHOLDER, member))
 
@@ -119,3 +123,14 @@ def members(values: Iterable[str], family: str) -> list[str]:
     """The sorted names that stand for `<name>` in keys of the form `family.<name>.key`."""
     keys = (key.split(".") for key in values)
     return sorted({parts[1] for parts in keys if len(parts) > 2 and parts[0] == family})
+
+
+def foreign_keys(values: Iterable[str], declared: Iterable[Parameter[Any]]) -> list[str]:
+    """Keys so unlike the declared ones that they are meant for other nodes, as under `/**`."""
+    families = {parameter.name.split(".")[0] for parameter in declared}
+    return [
+        key
+        for key in values
+        if not is_ros_key(key)
+        and not difflib.get_close_matches(key.split(".")[0].lower(), families, cutoff=0.8)
+    ]

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+from flipteam_ros.cli.missing import explain, refuse_mixed_ros
 from flipteam_ros.errors import FlipTeamError
 
 COMMANDS = {
@@ -33,18 +34,28 @@ def main(argv: Sequence[str] | None = None) -> int:
     overview = _overview()
     name = overview.parse_args(arguments[:1]).command
     try:
+        if name in NODES or name == "demo":
+            refuse_mixed_ros()
         if name in NODES:
             return _run_node(name, arguments[1:])
         return _run_command(name, arguments[1:])
     except FlipTeamError as error:
-        print(f"flipteam {name}: {error}", file=sys.stderr)
-        return 2
+        return _fail(name, str(error))
+    except ImportError as error:
+        if explanation := explain(error):
+            return _fail(name, explanation)
+        raise
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
         # Python flushes stdout again at exit, which would complain a second time.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+
+
+def _fail(name: str, message: str) -> int:
+    print(f"flipteam {name}: {message}", file=sys.stderr)
+    return 2
 
 
 def _overview() -> argparse.ArgumentParser:

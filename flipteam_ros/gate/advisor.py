@@ -92,7 +92,8 @@ class Advisor:
             self.advice = advice
             if advice is not Advice.NONE:
                 to_act = plan.reaction_steps * plan.dt + self._config.advice_hold
-                self._stands_until = now + nanoseconds(to_act)
+                # Ends between two states, so that jitter cannot decide at which of them.
+                self._stands_until = now + nanoseconds(to_act + plan.dt / 4)
 
     def _step(self, now: int, plan: Plan) -> int:
         if not self._config.finite_horizon or self._horizon_start is None:

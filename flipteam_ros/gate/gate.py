@@ -125,6 +125,10 @@ class Gate:
         self._advisor.forget()
         self.tick(now)
 
+    def shut_down(self, now: int) -> None:
+        """Stop at once: no tick will come to finish a ramp."""
+        self._outlet.halt(now)
+
     def _switch(self, now: int, reason: str) -> None:
         self.holder = self.holder.other
         self._switches += 1

@@ -1,1 +1,1 @@
-"""The arbiter's settings, and its messages as gate events, live or replayed. No ROS."""
+"""From parameters and messages to a gate, for the live node and for replay alike. No ROS."""

@@ -1,0 +1,137 @@
+"""Put the arbiter together, and run its loop."""
+
+import argparse
+import gc
+import time
+from typing import Any
+
+from std_msgs.msg import String
+
+from flipteam_ros.game import load_plan
+from flipteam_ros.gate import Gate, Listener, Status
+from flipteam_ros.gate.status import Values
+from flipteam_ros.msg import Plan
+from flipteam_ros.nodes.arbiter import actuator, endpoints, startup
+from flipteam_ros.nodes.arbiter.announcer import Announcer
+from flipteam_ros.nodes.arbiter.clock import Clock
+from flipteam_ros.nodes.arbiter.diagnostics import Diagnostics
+from flipteam_ros.nodes.arbiter.inlet import Inlet
+from flipteam_ros.nodes.arbiter.plans import PlanLoader
+from flipteam_ros.nodes.arbiter.services import ECHO_TOPIC, offer_services
+from flipteam_ros.nodes.configuration import declare, given_parameters
+from flipteam_ros.nodes.plan_message import describe, plan_message
+from flipteam_ros.nodes.runtime import Runtime, latched, start_node
+from flipteam_ros.wiring import cdr, keys, types
+from flipteam_ros.wiring.commands import TWISTS
+from flipteam_ros.wiring.inputs import Handler, Input, Role, inputs
+from flipteam_ros.wiring.settings import ARBITER_NODE, Settings, read_settings
+
+_OWN_PLAN_TOPIC = "authority/plan"
+_SECONDS_BETWEEN_REPORTS = 1.0
+
+
+def run(options: argparse.Namespace) -> int:
+    with start_node(ARBITER_NODE, options.ros_args) as runtime:
+        settings = read_settings(given_parameters(runtime, ARBITER_NODE))
+        declare(runtime, keys.PARAMETERS, settings.parameters)
+        Arbiter(runtime, settings).run()
+    return 0
+
+
+class Arbiter(Listener):
+    def __init__(self, runtime: Runtime, settings: Settings) -> None:
+        node = runtime.node
+        startup.check_state_fields(settings)
+        plan_file = keys.PLAN_FILE.read(settings.parameters)
+        self._runtime = runtime
+        self._plans = PlanLoader(runtime, load_plan(plan_file) if plan_file else None)
+        self._gate = gate = Gate(settings.gate, self)
+        self._clock = clock = Clock(node, on_rewind=gate.forget_inputs)
+        self._inlets = [self._inlet(entry) for entry in inputs(settings, gate, self._plans.hear)]
+        startup.check_for_a_loop(self._inlets, endpoints.resolve(node, actuator.TOPIC))
+        self._actuator = actuator.Actuator(node, settings, clock)
+        self._publish, self._encoder = self._actuator.publisher.publish, self._actuator.encoder
+        self._announcer = Announcer(runtime, gate, clock)
+        self._diagnostics = Diagnostics(node, gate, self._plans, self._inlets)
+        self._output_mismatches: list[str] = []
+        offer_services(node, gate, clock)
+        startup.log_settings(runtime, settings)
+        self._publish_for_recordings(settings)
+
+    def forward(self, now: int, source: str, values: Values, message: Any) -> None:
+        self._publish(self._encoder.command(values, message))
+
+    def stop(self, now: int, remaining: Values | None) -> None:
+        self._publish(self._encoder.stop(remaining))
+
+    def status(self, now: int, status: Status) -> None:
+        self._announcer.announce(status)
+
+    def run(self) -> None:
+        """Ticks come from this loop and not from a ROS timer, which stops when its clock does."""
+        period = self._gate.config.tick_period
+        # Start-up's objects live for good: a full collection need not pause commands to visit them.
+        gc.freeze()
+        try:
+            self._announcer.announce(self._gate.status)
+            if self._plans.current:
+                self._runtime.log.info(f"plan: {describe(self._plans.current)}")
+                self._gate.plans(self._clock.now(), self._plans.current)
+            report_due = time.monotonic()
+            while self._runtime.running:
+                started = time.monotonic()
+                self._tick()
+                if started >= report_due:
+                    report_due = started + _SECONDS_BETWEEN_REPORTS
+                    self._report()
+                self._runtime.spin(max(started + period - time.monotonic(), period / 2))
+        finally:
+            self._gate.shut_down(self._clock.now())
+            self._actuator.flush()
+            self._plans.close()
+
+    def _tick(self) -> None:
+        now = self._clock.now()
+        self._gate.tick(now)
+        if plans := self._plans.collect():
+            self._gate.plans(now, plans)
+        self._announcer.announce_estimate()
+        for inlet in self._inlets:
+            inlet.glance()
+
+    def _report(self) -> None:
+        self._announcer.announce(self._gate.status)
+        for inlet in self._inlets:
+            inlet.review()
+        self._review_outputs()
+        self._diagnostics.publish(self._clock.now(), self._clock.stamp(), self._output_mismatches)
+
+    def _review_outputs(self) -> None:
+        publishers = [self._actuator.publisher, *self._announcer.publishers]
+        mismatches = [m for p in publishers for m in endpoints.unreached(self._runtime.node, p)]
+        for mismatch in mismatches:
+            if mismatch not in self._output_mismatches:
+                self._runtime.log.error(mismatch)
+        self._output_mismatches = mismatches
+
+    def _inlet(self, entry: Input) -> Inlet:
+        is_twist = entry.role is Role.COMMAND and entry.types[0] in TWISTS
+        if is_twist:
+            entry = entry._replace(handler_for=lambda t: self._twist_handler(entry.name, t))
+        is_raw = is_twist or entry.role in (Role.HEARTBEAT, Role.PLAN)
+        return Inlet(self._runtime, entry, is_raw, self._clock.now)
+
+    def _twist_handler(self, source: str, type_name: str) -> Handler:
+        read = cdr.read_twist if type_name == types.TWIST else cdr.read_twist_stamped
+        command = self._gate.command
+        return lambda now, data: command(now, source, *read(data))
+
+    def _publish_for_recordings(self, settings: Settings) -> None:
+        node = self._runtime.node
+        own = [actuator.TOPIC, "authority", "authority/mode", "override_estimate"]
+        names = [*(inlet.entry.topic for inlet in self._inlets), *own, ECHO_TOPIC, _OWN_PLAN_TOPIC]
+        record = settings.to_json({name: endpoints.resolve(node, name) for name in names})
+        node.create_publisher(String, "authority/settings", latched()).publish(String(data=record))
+        if self._plans.current:
+            message = plan_message(self._plans.current, self._clock.stamp())
+            node.create_publisher(Plan, _OWN_PLAN_TOPIC, latched()).publish(message)

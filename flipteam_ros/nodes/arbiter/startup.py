@@ -1,0 +1,45 @@
+"""What the arbiter checks and says once, before it passes any command."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from flipteam_ros.game.rules import Holder
+from flipteam_ros.nodes.arbiter.inlet import Inlet
+from flipteam_ros.nodes.messages import message_class
+from flipteam_ros.nodes.runtime import NodeError, Runtime
+from flipteam_ros.wiring.inputs import Role
+from flipteam_ros.wiring.settings import Settings
+from flipteam_ros.wiring.state import ShortArrayError
+
+
+def check_state_fields(settings: Settings) -> None:
+    if settings.state.type_name:
+        with suppress(ShortArrayError):
+            settings.state.numbers(message_class(settings.state.type_name)())
+
+
+def check_for_a_loop(inlets: Sequence[Inlet], output_topic: str) -> None:
+    for inlet in inlets:
+        if inlet.entry.role is Role.COMMAND and inlet.topic == output_topic:
+            raise NodeError(
+                f"{output_topic} is both the output and the source {inlet.entry.name}, so the "
+                "arbiter would obey itself: move one of them to another topic"
+            )
+
+
+def log_settings(runtime: Runtime, settings: Settings) -> None:
+    for side in Holder:
+        sources = [
+            f"{source.config.name} ({source.topic}, priority {source.config.priority})"
+            for source in settings.sources
+            if source.config.side is side
+        ]
+        if sources:
+            runtime.log.info(f"{side.value} sources: {', '.join(sources)}")
+        else:
+            runtime.log.warning(f"no source is {side.value}: autonomy_topics says which are which")
+    runtime.log.info(f"handback: {settings.gate.handback.value}")
+    if settings.ignored:
+        runtime.log.warning(
+            f"ignoring keys that are not the arbiter's: {', '.join(settings.ignored)}"
+        )

@@ -1,0 +1,31 @@
+"""A plan as a message, and as a line for the log."""
+
+import array
+from typing import Any
+
+from flipteam_ros.game import PlanSet, plan_to_bytes
+from flipteam_ros.msg import Plan
+
+
+def plan_message(plans: PlanSet, stamp: Any) -> Any:
+    plan = plans.default
+    message = Plan(
+        solver=plan.solver,
+        dt=plan.dt,
+        horizon=plan.horizon,
+        override_probability=float(plan.override_probability[0]),
+        state_names=list(plan.state_names),
+        conditions=list(plans.conditions),
+        data=array.array("B", plan_to_bytes(plans)),
+    )
+    message.header.stamp = stamp
+    return message
+
+
+def describe(plans: PlanSet) -> str:
+    plan = plans.default
+    conditions = f", conditions {', '.join(plans.conditions)}" if plans.conditions else ""
+    return (
+        f"{plan.solver}, {plan.horizon} steps of {plan.dt:g} s, "
+        f"p = {plan.override_probability[0]:.3g}{conditions}"
+    )

@@ -1,0 +1,105 @@
+"""What every node needs: a start, a loop, and a clean end on a signal."""
+
+import math
+import re
+import signal
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from flipteam_ros.errors import FlipTeamError
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_SECONDS_TO_NOTICE_A_SIGNAL = 0.05
+_SECONDS_BETWEEN_LIKE_WARNINGS = 5.0
+_PARTICULARS = re.compile(r"\d+| ['\"].*", re.DOTALL)
+
+
+class NodeError(FlipTeamError):
+    """ROS refuses a node's arguments, names or types."""
+
+
+def latched() -> QoSProfile:
+    """Keeps the last message for those who join late."""
+    return QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class Runtime:
+    def __init__(self, node: Node) -> None:
+        self.node: Any = node
+        self.log: Any = node.get_logger()
+        self.running = True
+        """False once a signal has come, or a node has set it so to end itself."""
+        self.executor = _fastest_executor()
+        self.executor.add_node(node)
+        self.spin_deadline = math.inf
+        self._spinning: Any = Future()
+        self._warned_at: dict[tuple[str, str], float] = {}
+
+    def spin(self, seconds: float) -> None:
+        """Run callbacks for this long in real time, whatever any clock is set to."""
+        # The events executor's own `spin` hangs, as does any spin without a timeout.
+        self._spinning = Future()
+        self.spin_deadline = time.monotonic() + seconds
+        self.executor.spin_until_future_complete(self._spinning, seconds)
+
+    def end_spin(self) -> None:
+        """From a callback. The events executor overruns its timeout while messages keep coming."""
+        if not self._spinning.done():
+            self._spinning.set_result(None)
+
+    def spin_until_stopped(self) -> None:
+        while self.running:
+            self.spin(_SECONDS_TO_NOTICE_A_SIGNAL)
+
+    def warn(self, subject: str, text: str) -> None:
+        """Log a warning, unless one like it, but for numbers and names, was logged just now."""
+        now, kind = time.monotonic(), (subject, _PARTICULARS.sub("", text))
+        if now >= self._warned_at.get(kind, -math.inf) + _SECONDS_BETWEEN_LIKE_WARNINGS:
+            self._warned_at[kind] = now
+            self.log.warning(f"{subject}: {text}")
+
+
+@contextmanager
+def start_node(name: str, ros_args: Sequence[str], **node_options: Any) -> Iterator[Runtime]:
+    """ROS stays up after a signal until the block ends, so the node can still say a last word."""
+    try:
+        rclpy.init(args=[name, *ros_args], signal_handler_options=SignalHandlerOptions.NO)
+        node = Node(name, automatically_declare_parameters_from_overrides=True, **node_options)
+    except Exception as error:
+        # rclpy raises half a dozen types here, some of them private.
+        reason = " ".join(str(error).split(", at ")[0].split())
+        raise NodeError(
+            f"ROS refuses the arguments: {reason}. If a parameter file is at fault, pass it as "
+            "`-p params_file:=FILE` (`problem_file` to the planner), which accepts more forms"
+        ) from error
+    runtime = Runtime(node)
+
+    def stop(*_: object) -> None:
+        runtime.running = False
+
+    for number in _SIGNALS:
+        signal.signal(number, stop)
+    try:
+        yield runtime
+    finally:
+        runtime.executor.remove_node(node)
+        runtime.executor.shutdown()
+        node.destroy_node()
+        rclpy.shutdown()
+
+
+def _fastest_executor() -> Any:
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()

@@ -1,0 +1,90 @@
+"""The table of an arbiter's inputs: each topic, its types, and what a message does to the gate."""
+
+from collections.abc import Callable
+from enum import Enum
+from typing import Any, NamedTuple
+
+from flipteam_ros.gate import Gate
+from flipteam_ros.wiring import keys, types
+from flipteam_ros.wiring.requests import Buttons, Interventions, TakeoverFlag
+from flipteam_ros.wiring.settings import Settings
+from flipteam_ros.wiring.sources import WiredLock, WiredSource
+
+Handler = Callable[[int, Any], object]
+"""Takes the time in nanoseconds and a decoded message. May raise `MessageError`."""
+
+
+class Role(Enum):
+    COMMAND = "command"
+    HEARTBEAT = "heartbeat"
+    LOCK = "lock"
+    STATE = "state"
+    REQUEST = "request"
+    JOY = "joy"
+    PLAN = "plan"
+    CONDITION = "condition"
+
+
+class Input(NamedTuple):
+    role: Role
+    topic: str
+    """As configured, before any namespace or remapping."""
+    types: tuple[str, ...]
+    """The types it takes, the likeliest first. Empty if any will do."""
+    handler_for: Callable[[str], Handler]
+    """The handler for messages of one type. A heartbeat's never looks at the message."""
+    name: str = ""
+    """Of the source or lock."""
+
+
+def inputs(settings: Settings, gate: Gate, on_plan: Handler) -> list[Input]:
+    """`on_plan` gets each Plan message, as loading one is too slow for some callers to wait."""
+    state = settings.state
+    table = [
+        *(_command(settings, gate, source) for source in settings.sources),
+        *(_heartbeat(gate, source) for source in settings.sources if source.heartbeat_topic),
+        *(_lock(gate, lock) for lock in settings.locks),
+        _plain(Role.REQUEST, "intervention", types.INTERVENTION, Interventions(gate).hear),
+        _plain(Role.REQUEST, "takeover", types.BOOL, TakeoverFlag(gate).hear),
+        _plain(
+            Role.STATE, "state", state.type_name, lambda now, m: gate.state(now, state.numbers(m))
+        ),
+        _plain(Role.PLAN, "plan", types.PLAN, on_plan),
+        _plain(
+            Role.CONDITION, "condition", types.STRING, lambda now, m: gate.condition(now, m.data)
+        ),
+    ]
+    values = settings.parameters
+    buttons = keys.TAKEOVER_BUTTON.read(values), keys.HANDBACK_BUTTON.read(values)
+    if max(buttons) >= 0:
+        topic = keys.JOY_TOPIC.read(values)
+        table.append(_plain(Role.JOY, topic, types.JOY, Buttons(gate, *buttons).hear))
+    return table
+
+
+def _plain(role: Role, topic: str, type_name: str, handler: Handler, name: str = "") -> Input:
+    return Input(role, topic, (type_name,) if type_name else (), lambda _: handler, name)
+
+
+def _command(settings: Settings, gate: Gate, source: WiredSource) -> Input:
+    name = source.config.name
+
+    def handler_for(type_name: str) -> Handler:
+        read = settings.commands.reader(type_name)
+        return lambda now, message: gate.command(now, name, read(message), message)
+
+    return Input(Role.COMMAND, source.topic, settings.commands.input_types, handler_for, name)
+
+
+def _heartbeat(gate: Gate, source: WiredSource) -> Input:
+    name = source.config.name
+    return _plain(
+        Role.HEARTBEAT, source.heartbeat_topic, "", lambda now, _: gate.heartbeat(now, name), name
+    )
+
+
+def _lock(gate: Gate, lock: WiredLock) -> Input:
+    name = lock.config.name
+    return _plain(
+        Role.LOCK, lock.topic, types.BOOL, lambda now, m: gate.lock(now, name, bool(m.data)), name
+    )

@@ -1,0 +1,96 @@
+"""Everything an arbiter is set up with, checked, from its flat parameters."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from flipteam_ros.errors import ParameterError
+from flipteam_ros.game.rules import Holder
+from flipteam_ros.gate import GateConfig, HandBack
+from flipteam_ros.parameters import foreign_keys, reject_unknown
+from flipteam_ros.wiring import keys
+from flipteam_ros.wiring.commands import CommandFormat, read_command_format
+from flipteam_ros.wiring.sources import (
+    WiredLock,
+    WiredSource,
+    read_locks,
+    read_sources,
+    with_default_sources,
+)
+from flipteam_ros.wiring.state import StateFormat, read_state_format
+from flipteam_ros.wiring.twist_mux import read_twist_mux_file
+
+ARBITER_NODE = "flipteam_arbiter"
+RECORD_VERSION = 1
+
+_TWIST_MUX_LABEL = re.compile(r"(topics|locks)\.[^.]+\.(short_desc|name)")
+
+
+@dataclass(frozen=True)
+class Settings:
+    gate: GateConfig
+    sources: tuple[WiredSource, ...]
+    locks: tuple[WiredLock, ...]
+    commands: CommandFormat
+    state: StateFormat
+    parameters: Mapping[str, object]
+    """The keys in force, with the twist_mux files read in. They give these settings again."""
+    ignored: tuple[str, ...]
+    """Keys that seem meant for other nodes."""
+
+    def to_json(self, resolved_topics: Mapping[str, str]) -> str:
+        """What `authority/settings` holds, so that a recording can be replayed by itself."""
+        return json.dumps(
+            {"version": RECORD_VERSION, "parameters": self.parameters, "topics": resolved_topics}
+        )
+
+
+def read_settings(given: Mapping[str, object]) -> Settings:
+    merged: dict[str, object] = {}
+    for path in filter(None, keys.TWIST_MUX_FILES.read(given)):
+        from_file = read_twist_mux_file(path)
+        try:
+            reject_unknown(_own(from_file), keys.PARAMETERS)
+        except ParameterError as error:
+            raise ParameterError(f"{path}: {error}") from error
+        merged.update(from_file)
+    merged.update(given)
+    merged.pop(keys.TWIST_MUX_FILES.name, None)
+    values = with_default_sources(_own(merged))
+    reject_unknown(values, keys.PARAMETERS)
+    _check_buttons(values)
+
+    sources, locks = read_sources(values), read_locks(values)
+    commands = read_command_format(values)
+    gate = GateConfig(
+        sources=tuple(source.config for source in sources),
+        locks=tuple(lock.config for lock in locks),
+        initial_authority=Holder(keys.INITIAL_AUTHORITY.read(values)),
+        handback=HandBack(keys.HANDBACK.read(values)),
+        takeover_on_command=keys.TAKEOVER_ON_COMMAND.read(values),
+        retake_threshold=keys.RETAKE_THRESHOLD.read(values),
+        rate_limits=commands.rate_limits(values),
+        tick_period=keys.TICK_PERIOD.read(values),
+        state_timeout=keys.STATE_TIMEOUT.read(values),
+        advice_hold=keys.ADVICE_HOLD.read(values),
+        finite_horizon=keys.HORIZON_MODE.read(values) == "finite",
+        override_forgetting=keys.OVERRIDE_FORGETTING.read(values),
+    )
+    ignored = tuple(foreign_keys(merged, keys.PARAMETERS))
+    return Settings(gate, sources, locks, commands, read_state_format(values), values, ignored)
+
+
+def _own(values: Mapping[str, object]) -> dict[str, object]:
+    foreign = set(foreign_keys(values, keys.PARAMETERS))
+    return {
+        key: value
+        for key, value in values.items()
+        if key not in foreign and not _TWIST_MUX_LABEL.fullmatch(key)
+    }
+
+
+def _check_buttons(values: Mapping[str, object]) -> None:
+    takeover, handback = keys.TAKEOVER_BUTTON, keys.HANDBACK_BUTTON
+    if takeover.read(values) == handback.read(values) >= 0:
+        raise ParameterError(f"{takeover.name} and {handback.name} are the same: change one")
