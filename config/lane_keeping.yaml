@@ -29,12 +29,12 @@
 
 /**/flipteam_vehicle:
   ros__parameters:
-    duration: 36.0
+    duration: 30.0
     model: bicycle
     gust:
       interval: 5.0
       size: [0.05, 0.025]
     stretches:
       faded_lanes:
-        start: 12.0
-        end: 24.0
+        start: 10.0
+        end: 20.0

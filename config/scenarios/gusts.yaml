@@ -11,4 +11,3 @@
 /**/flipteam_arbiter:
   ros__parameters:
     initial_authority: autonomy
-    advice_hold: 0.0

@@ -93,15 +93,10 @@ def run_policy(world: World, policy: Policy | Holder, runs: int, name: str = "")
 
 
 def estimate(samples: Floats) -> Estimate:
+    from scipy.special import stdtrit
+
     mean, count = float(samples.mean()), len(samples)
     if count < 2 or not math.isfinite(mean):
         return Estimate(mean, -math.inf, math.inf)
-    margin = float(_student_quantile(count - 1) * samples.std(ddof=1) / math.sqrt(count))
+    margin = float(stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count))
     return Estimate(mean, mean - margin, mean + margin)
-
-
-def _student_quantile(freedom: int) -> float:
-    """The 97.5% point of Student's t, whose angle atan(t / sqrt(freedom)) has a simple density."""
-    edges = np.linspace(0, min(math.pi / 2, 8 / math.sqrt(freedom)), 2001)
-    mass = np.cumsum(np.append(0, np.cos((edges[:-1] + edges[1:]) / 2) ** (freedom - 1)))
-    return math.sqrt(freedom) * math.tan(np.interp(0.95, mass / mass[-1], edges))

@@ -47,7 +47,7 @@ class Crowd:
         if truth.reaction_steps or not world.is_the_game:
             self._insisting = pressing & ~switching
         self._switch(step, switching)
-        return pressing * np.where(agreed, HANDOFF, OVERRIDE), switching
+        return np.where(pressing, np.where(agreed, HANDOFF, OVERRIDE), RETAIN), switching
 
     def _advise(self, step: int, known_step: int, states: Floats, policy: Policy) -> None:
         world = self._world
@@ -60,7 +60,7 @@ class Crowd:
         wish = wish * (held >= believed.dwell_steps - believed.reaction_steps)
         changed = np.flatnonzero((wish != self._advice) & (step >= self._stands_until))
         self._advice[changed] = wish[changed]
-        hold = math.ceil(round(world.scenario.advice_hold / world.dt, 6))
+        hold = math.ceil(world.scenario.advice_hold / world.dt + 1 / 4)
         self._stands_until[changed[wish[changed] != RETAIN]] = step + believed.reaction_steps + hold
 
     def _press(self, step: int, luck: Luck) -> Flags:

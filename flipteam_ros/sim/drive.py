@@ -10,12 +10,12 @@ from flipteam_ros.gate.override_estimate import OverrideEstimator
 from flipteam_ros.gate.status import Advice, Listener, Status, Values
 from flipteam_ros.sim.car import STOP, Car, Command, steer
 from flipteam_ros.sim.driver import Driver, Request
-from flipteam_ros.sim.trace import Step, Switch, action_of
+from flipteam_ros.sim.trace import Logbook, Step, Switch
 from flipteam_ros.sim.world import World, require_a_car
 
 
 class Drive(NamedTuple):
-    """All but `switches` and `overrides` have an entry for each step."""
+    """All but `switches` and `overrides` have an entry for each step in which the car moved."""
 
     steps: list[Step]
     proposals: list[Command]
@@ -28,10 +28,10 @@ class Drive(NamedTuple):
     """What the gate learned about p."""
 
 
-class _Actuator(Listener):
-    def __init__(self) -> None:
+class _Outputs(Listener):
+    def __init__(self, logbook: Logbook) -> None:
         self.command = STOP
-        self.switches: list[Switch] = []
+        self._logbook = logbook
 
     def forward(self, now: int, source: str, values: Values, message: Any) -> None:
         self.command = Command(*values)
@@ -40,22 +40,23 @@ class _Actuator(Listener):
         self.command = STOP
 
     def status(self, now: int, status: Status) -> None:
-        if status.switches > len(self.switches):
-            self.switches.append(Switch(now / 1e9, status.holder, status.switch_reason))
+        self._logbook.see(status.holder, status.advice, status.switch_reason)
 
 
 def drive(world: World, plans: PlanSet, seconds: float | None = None) -> Drive:
     """Drive for the scenario's duration, or for `seconds`."""
     require_a_car(world.actual)
     scenario = world.scenario
-    actuator, car, driver = _Actuator(), Car(world), Driver(world)
-    config = GateConfig(
-        initial_authority=scenario.initial_authority, advice_hold=scenario.advice_hold
+    logbook, car, driver = Logbook(world), Car(world), Driver(world)
+    outputs = _Outputs(logbook)
+    gate = Gate(
+        GateConfig(initial_authority=scenario.initial_authority, advice_hold=scenario.advice_hold),
+        outputs,
     )
-    gate = Gate(config, actuator)
     gate.plans(0, plans)
     gate.condition(0, world.condition(0))
-    result = Drive([], [], [], [], actuator.switches, gate.overrides)
+    logbook.look(car.view)
+    result = Drive(logbook.steps, [], [], [], logbook.switches, gate.overrides)
     for step in range(world.steps if seconds is None else world.in_steps(seconds)):
         now, view = nanoseconds(step * world.dt), car.view
         proposal = steer(world, Holder.AUTONOMY, view)
@@ -64,26 +65,25 @@ def drive(world: World, plans: PlanSet, seconds: float | None = None) -> Drive:
         gate.condition(now, world.condition(view.step))
         gate.tick(now)
 
-        before = gate.status
         driver.look(view)
-        driver.see(before.holder, before.advice, before.stopped)
-        request = driver.press()
-        if request and request.gets_through:
-            if request.wanted is Holder.HUMAN:
-                gate.take_over(now, request.attempt)
-            else:
+        driver.see(gate.holder, gate.status.advice, gate.status.stopped)
+        if request := driver.press():
+            logbook.note_request(request.wanted)
+            if request.wanted is Holder.AUTONOMY:
                 gate.hand_back(now)
                 gate.command(now, Holder.AUTONOMY.value, proposal)
+            elif request.gets_through:
+                gate.take_over(now, request.attempt)
             driver.see(gate.holder, gate.status.advice, gate.status.stopped)
         if command := driver.steer():
             gate.command(now, Holder.HUMAN.value, command)
 
-        action = action_of(before.holder, before.advice) if request else Action.RETAIN
-        result.steps.append(Step(view, before.holder, gate.holder, before.advice, action))
-        result.proposals.append(proposal)
-        result.commands.append(actuator.command)
-        result.requests.append(request)
-        car.move(actuator.command)
+        car.move(outputs.command)
+        logbook.look(car.view)
+        if car.view.step > view.step:
+            result.proposals.append(proposal)
+            result.commands.append(outputs.command)
+            result.requests.append(request)
     return result
 
 

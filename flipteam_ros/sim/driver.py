@@ -29,6 +29,7 @@ class Driver:
         self._now = 0
         self._holder: Holder | None = None
         self._advice = Advice.NONE
+        self._stopped = True
         self._has_pressed = self._has_steered = self._has_let_go = False
         self._acts_at: int | None = None
         self._attends_at = 0
@@ -50,11 +51,13 @@ class Driver:
             self._acts_at, self._attends_at, self._attempts = None, 0, 0
         if holder is not self._holder or stopped:
             self._has_let_go = False
-        self._holder, self._advice = holder, advice
+        self._holder, self._advice, self._stopped = holder, advice, stopped
 
     def press(self) -> Request | None:
         if self._view is None or self._holder is None or self._has_pressed:
             return None
+        if self._view.step == 0 and self._stopped and self._holder is Holder.AUTONOMY:
+            return None  # Autonomy has not failed: it has yet to start.
         truth = self._world.truth(self._view.step)
         follows_advice = self._is_time_to_act(truth.reaction_steps)
         if self._holder is Holder.HUMAN:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from flipteam_ros.errors import ParameterError
+from flipteam_ros.game.problem_keys import PARAMETERS as PROBLEM_PARAMETERS
 from flipteam_ros.game.rules import Holder
-from flipteam_ros.gate.config import GateConfig
 from flipteam_ros.parameters import Parameter, members, reject_unknown
 from flipteam_ros.sim.bicycle import Bicycle
+from flipteam_ros.wiring.keys import ADVICE_HOLD, INITIAL_AUTHORITY
 
 ACTUAL = "actual."
 """Before any key of the problem: its true value, where that differs from what is planned for."""
@@ -18,15 +19,6 @@ DURATION = Parameter(
     "duration", 60.0, "The length of one run. A longer drive repeats its stretches.", "s", 0, 1e9
 )
 START = Parameter("start", (0.0,), "The first state.", minimum=-1e30, maximum=1e30)
-INITIAL_AUTHORITY = Parameter(
-    "initial_authority",
-    Holder.HUMAN.value,
-    "Who starts.",
-    choices=tuple(holder.value for holder in Holder),
-)
-ADVICE_HOLD = Parameter(
-    "advice_hold", GateConfig.advice_hold, "The arbiter's setting, for simulated runs.", "s", 0, 1e9
-)
 GUST_INTERVAL = Parameter("gust.interval", 15.0, "The time between gusts.", "s", 0, 1e9)
 GUST_SIZE = Parameter(
     "gust.size", (0.0,), "The standard deviation of a gust, for each state.", "", 0, 1e30
@@ -57,6 +49,14 @@ IGNORE_TIME = Parameter(
 SPONTANEOUS_OVERRIDES = Parameter(
     "spontaneous_overrides", 0.0, "How often the driver overrides unadvised.", "1/min", 0, 1e9
 )
+CLOCK_RATE = Parameter(
+    "clock_rate",
+    1.0,
+    "On sim time, the vehicle publishes /clock this much faster than real time, unless another "
+    "node publishes it. With 0 it never does.",
+    minimum=0,
+    maximum=10,
+)
 
 PARAMETERS: tuple[Parameter[Any], ...] = (
     SEED,
@@ -75,6 +75,7 @@ PARAMETERS: tuple[Parameter[Any], ...] = (
     IGNORE_PROBABILITY,
     IGNORE_TIME,
     SPONTANEOUS_OVERRIDES,
+    CLOCK_RATE,
 )
 ARBITER_PARAMETERS: tuple[Parameter[Any], ...] = (INITIAL_AUTHORITY, ADVICE_HOLD)
 """Those of the arbiter's keys that change a simulated run."""
@@ -101,11 +102,18 @@ class Scenario:
     ignore_probability: float
     ignore_time: float
     spontaneous_overrides: float
+    clock_rate: float
     actual: Mapping[str, object]
+    parameters: Mapping[str, object]
+    """The keys as they were given."""
 
 
 def scenario_from_parameters(values: Mapping[str, object]) -> Scenario:
     actual = {key: values[key] for key in values if key.startswith(ACTUAL)}
+    for key in sorted(values.keys() & {parameter.name for parameter in PROBLEM_PARAMETERS}):
+        raise ParameterError(
+            f"{key} is a key of the problem: set it there, or give its true value as {ACTUAL}{key}"
+        )
     reject_unknown((key for key in values if key not in actual), PARAMETERS + ARBITER_PARAMETERS)
     bicycle = Bicycle(
         WHEELBASE.read(values),
@@ -126,6 +134,8 @@ def scenario_from_parameters(values: Mapping[str, object]) -> Scenario:
         ignore_probability=IGNORE_PROBABILITY.read(values),
         ignore_time=IGNORE_TIME.read(values),
         spontaneous_overrides=SPONTANEOUS_OVERRIDES.read(values),
+        clock_rate=CLOCK_RATE.read(values),
+        parameters=values,
         actual={key.removeprefix(ACTUAL): value for key, value in actual.items()},
     )
 

@@ -6,16 +6,17 @@ from flipteam_ros.files.parameter_file import read_parameters, read_sections
 from flipteam_ros.files.text import FilePath
 from flipteam_ros.game.problem_file import PLANNER_NODE, load_problem
 from flipteam_ros.game.problem_keys import HORIZON
+from flipteam_ros.parameters import is_ros_key
 from flipteam_ros.resources import resource_path
 from flipteam_ros.sim.errors import SimulationError
 from flipteam_ros.sim.scenario import ARBITER_PARAMETERS
 from flipteam_ros.sim.world import World, make_world, require_a_car
+from flipteam_ros.wiring.settings import ARBITER_NODE
 
 DEFAULT_DRIVE = "config/lane_keeping.yaml"
 
 _VEHICLE_NODE = "flipteam_vehicle"
 _DRIVER_NODE = "flipteam_driver"
-_ARBITER_NODE = "flipteam_arbiter"
 _STRAIGHT_ROAD = "config/scenarios/gusts.yaml"
 
 Overrides = Mapping[str, object] | None
@@ -47,13 +48,17 @@ def load_drive(path: FilePath | None = None, overrides: Overrides = None) -> Wor
     return world
 
 
+def holds_a_problem(path: FilePath) -> bool:
+    return HORIZON.name in read_parameters(path, PLANNER_NODE)
+
+
 def read_scenario(path: FilePath) -> dict[str, object]:
     """Empty if the file describes no drive."""
     named = {section.rsplit("/", 1)[-1] for section in read_sections(path)}
     scenario: dict[str, object] = {}
     for node in sorted(named & {_VEHICLE_NODE, _DRIVER_NODE}) or [_VEHICLE_NODE]:
         for key, value in read_parameters(path, node).items():
-            if repr(scenario.setdefault(key, value)) != repr(value):
+            if not is_ros_key(key) and repr(scenario.setdefault(key, value)) != repr(value):
                 raise SimulationError(
                     f"{path}: {key} differs between {_VEHICLE_NODE} and {_DRIVER_NODE}: set it once"
                 )
@@ -64,7 +69,7 @@ def read_scenario(path: FilePath) -> dict[str, object]:
 
 def _assemble(problem: Mapping[str, object], scenario: dict[str, object], path: FilePath) -> World:
     """The arbiter's section says how its part is played, as it does for the live node."""
-    arbiter = read_parameters(path, _ARBITER_NODE)
+    arbiter = read_parameters(path, ARBITER_NODE)
     played = {key.name: arbiter[key.name] for key in ARBITER_PARAMETERS if key.name in arbiter}
     try:
         return make_world(problem, {**played, **scenario})

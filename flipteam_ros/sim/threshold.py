@@ -10,7 +10,7 @@ import numpy as np
 from flipteam_ros.files.progress import Progress
 from flipteam_ros.game.arrays import Floats, Indices
 from flipteam_ros.game.problem import Problem
-from flipteam_ros.game.rules import HANDOFF, Holder
+from flipteam_ros.game.rules import HANDOFF, RETAIN, Holder
 from flipteam_ros.sim.luck import Luck, draw_luck
 from flipteam_ros.sim.policies import Policy, Situation
 from flipteam_ros.sim.rollout import roll_out
@@ -46,7 +46,8 @@ def thresholds(rules: Mapping[str, Rule | Floats]) -> Policy:
         error = _error(now.problem, now.stage, now.states)
         if now.problem.reaction_steps and predicts.any():
             error = np.where(predicts, _error(now.problem, now.stage, _predicted(now)), error)
-        return HANDOFF * np.where(now.human == to_human, error < lower, error >= upper)
+        changing = np.where(now.human == to_human, error < lower, error >= upper)
+        return np.where(changing, HANDOFF, RETAIN)
 
     return advise
 
@@ -81,7 +82,7 @@ def _predicted(now: Situation) -> Floats:
         now.states @ np.linalg.matrix_power(agent.closed_loop[now.stage], steps).T
         for agent in (now.problem.human, now.problem.autonomy)
     )
-    return np.where(now.human[:, None], by_human, by_autonomy)
+    return np.asarray(np.where(now.human[:, None], by_human, by_autonomy))
 
 
 def _grids(world: World) -> dict[str, list[Rule]]:

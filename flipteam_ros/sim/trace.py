@@ -21,23 +21,61 @@ class Step(NamedTuple):
 
 class Switch(NamedTuple):
     time: float
+    """Seconds of driving."""
     to: Holder
     reason: str
 
 
-def action_of(holder: Holder, advice: Advice) -> Action:
-    """What it amounts to when the person asks for a change."""
-    agreed = holder is Holder.HUMAN or advice is Advice.TAKE_OVER
-    return Action.HANDOFF if agreed else Action.OVERRIDE
+class Logbook:
+    """Puts a drive together from what the car, the arbiter and the driver say."""
+
+    def __init__(self, world: World) -> None:
+        self.steps: list[Step] = []
+        self.switches: list[Switch] = []
+        self.view: LaneView | None = None
+        self.holder = world.scenario.initial_authority
+        self._dt = world.dt
+        self._began_with = self.holder
+        # For each holder, since news of a switch can overtake the request that caused it.
+        self._advice = dict.fromkeys(Holder, Advice.NONE)
+        self._action = Action.RETAIN
+
+    @property
+    def advice(self) -> Advice:
+        return self._advice[self.holder]
+
+    @property
+    def time(self) -> float:
+        return self.view.step * self._dt if self.view else 0.0
+
+    def look(self, view: LaneView) -> None:
+        """A step ends once the car has moved."""
+        if self.view is not None and view.step != self.view.step:
+            advice = self._advice[self._began_with]
+            self.steps.append(Step(self.view, self._began_with, self.holder, advice, self._action))
+            self._began_with, self._action = self.holder, Action.RETAIN
+        self.view = view
+
+    def see(self, holder: Holder, advice: Advice, switch_reason: str) -> None:
+        if holder is not self.holder:
+            self.switches.append(Switch(self.time, holder, switch_reason))
+        self.holder, self._advice[holder] = holder, advice
+
+    def note_request(self, wanted: Holder) -> None:
+        """An override is paid for whether or not it gets through."""
+        agreed = wanted is Holder.AUTONOMY or self._advice[Holder.AUTONOMY] is Advice.TAKE_OVER
+        self._action = Action.HANDOFF if agreed else Action.OVERRIDE
 
 
 def cost_of(world: World, steps: Sequence[Step]) -> float:
-    cost = 0.0
-    for step in steps:
-        truth, state = world.truth(step.view.step), step.view.state
-        cost += float(truth.stage_cost(state, step.holder))
-        if step.action is not Action.RETAIN:
-            cost += float(truth.takeover_cost(state, Holder.HUMAN))
-        if step.action is Action.HANDOFF:
-            cost += float(truth.takeover_cost(state, Holder.AUTONOMY))
+    return sum(step_cost(world, step) for step in steps)
+
+
+def step_cost(world: World, step: Step) -> float:
+    truth, state = world.truth(step.view.step), step.view.state
+    cost = float(truth.stage_cost(state, step.holder))
+    if step.action is not Action.RETAIN:
+        cost += float(truth.takeover_cost(state, Holder.HUMAN))
+    if step.action is Action.HANDOFF:
+        cost += float(truth.takeover_cost(state, Holder.AUTONOMY))
     return cost

@@ -1,6 +1,6 @@
 """A problem, a scenario, and what is really so, checked against each other."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +14,8 @@ from flipteam_ros.game.problem_file import problem_from_parameters
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.parameters import did_you_mean
 from flipteam_ros.sim.errors import SimulationError
-from flipteam_ros.sim.scenario import ACTUAL, Scenario, scenario_from_parameters
+from flipteam_ros.sim.scenario import ACTUAL, START, Scenario, scenario_from_parameters
+from flipteam_ros.wiring.keys import INITIAL_AUTHORITY
 
 DEFAULT_CONDITION = "default"
 MAX_STEPS = 100_000
@@ -81,14 +82,14 @@ class World:
         return names
 
 
-def the_game(problem: Problem, start: Sequence[float] | None = None, seed: int = 0) -> World:
-    """The game itself, autonomy first. By default the first state is 1 and the others are 0."""
+def the_game(problem: Problem, overrides: Mapping[str, object] | None = None) -> World:
+    """The game itself, autonomy first, from (1, 0, ...). `overrides` may set `start` and `seed`."""
     size = len(problem.state_names)
-    first_state = list(np.eye(size)[0] if start is None else start)
-    if len(first_state) != size:
-        raise _wrong_length("start", problem)
-    scenario = _scenario({"start": first_state, "seed": seed, "initial_authority": "autonomy"})
-    once = replace(scenario, duration=problem.horizon * problem.dt, advice_hold=problem.dt)
+    usual = {START.name: np.eye(size)[0].tolist(), INITIAL_AUTHORITY.name: Holder.AUTONOMY.value}
+    scenario = _scenario({**usual, **(overrides or {})})
+    if len(scenario.start) != size:
+        raise _wrong_length(START.name, problem)
+    once = replace(scenario, duration=problem.horizon * problem.dt, advice_hold=0.0)
     return World(problem, problem, once, is_the_game=True)
 
 

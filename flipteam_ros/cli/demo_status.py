@@ -1,0 +1,60 @@
+"""The demo's live status: a line for each switch, and one that shows the car in its lane."""
+
+import math
+import shutil
+from typing import TextIO
+
+from flipteam_ros.sim.car import ROOM, LaneView
+from flipteam_ros.sim.scene import ADVICE_WORDS
+from flipteam_ros.sim.trace import Logbook
+from flipteam_ros.sim.world import DEFAULT_CONDITION, World
+
+_SECONDS_BETWEEN_LOGGED_LINES = 2.0
+_CELLS_EACH_SIDE = 10
+_ERASE_LINE = "\r\x1b[K"
+
+
+class LiveStatus:
+    def __init__(self, world: World, logbook: Logbook, output: TextIO) -> None:
+        self._world, self._logbook, self._output = world, logbook, output
+        self._erase = _ERASE_LINE if output.isatty() else ""
+        self._switches_told = 0
+        self._lines_logged = 0
+
+    def say(self, text: str = "") -> None:
+        print(self._erase + text, file=self._output, flush=True)
+
+    def update(self, stopped: bool) -> None:
+        logbook = self._logbook
+        for switch in logbook.switches[self._switches_told :]:
+            self.say(f"{switch.time:5.1f} s  -> {switch.to.value}: {switch.reason}")
+        self._switches_told = len(logbook.switches)
+        if logbook.view is None:
+            return
+        line = self._line(logbook.view, stopped)
+        if self._erase:
+            width = shutil.get_terminal_size().columns - 1
+            print(self._erase + line[:width], end="", file=self._output, flush=True)
+        elif logbook.time >= self._lines_logged * _SECONDS_BETWEEN_LOGGED_LINES:
+            self._lines_logged += 1
+            self.say(line)
+
+    def _line(self, view: LaneView, stopped: bool) -> str:
+        logbook, condition = self._logbook, self._world.condition(view.step)
+        notes = (
+            "stopped" if stopped else "",
+            condition if condition != DEFAULT_CONDITION else "",
+            ADVICE_WORDS[logbook.advice],
+        )
+        return (
+            f"{logbook.time:5.1f} s  {_lane(view.offset)} {view.offset:+.2f} m  "
+            f"{logbook.holder.value:<8} {', '.join(filter(None, notes))}"
+        ).rstrip()
+
+
+def _lane(offset: float) -> str:
+    """A positive offset is to the left."""
+    cells = [*"|", *" " * (2 * _CELLS_EACH_SIDE - 1), *"|"]
+    if math.isfinite(offset):
+        cells[round(_CELLS_EACH_SIDE * (1 - max(-1, min(offset / ROOM, 1))))] = "#"
+    return "".join(cells)

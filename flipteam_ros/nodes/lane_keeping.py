@@ -1,0 +1,71 @@
+"""What the simulated nodes share: their world, and the messages between them."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from geometry_msgs.msg import TwistStamped
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+
+from flipteam_ros.game.rules import Holder
+from flipteam_ros.nodes.configuration import PARAMS_FILE, declare, given_parameters, ros_parameters
+from flipteam_ros.nodes.runtime import Runtime, start_node
+from flipteam_ros.sim.car import Command, LaneView
+from flipteam_ros.sim.scenario import PARAMETERS
+from flipteam_ros.sim.scenario_file import holds_a_problem, load_drive
+from flipteam_ros.sim.world import World
+
+LANE_TOPIC = "lane"
+REQUESTS_TOPIC = "driver/requests"
+"""Every request that the driver makes, those that its link loses too."""
+
+
+@contextmanager
+def start_simulated(name: str, ros_args: Sequence[str]) -> Iterator[tuple[Runtime, World]]:
+    """Each node reads the whole file, as it needs the planner's section beside its own."""
+    with start_node(name, ros_args) as runtime:
+        overrides = ros_parameters(runtime)
+        path = PARAMS_FILE.read(overrides) or _problem_given_to_ros(ros_args)
+        overrides.pop(PARAMS_FILE.name, None)
+        world = load_drive(path, overrides)
+        shown = {**given_parameters(runtime, name), **world.scenario.parameters}
+        declare(runtime, (PARAMS_FILE, *PARAMETERS), shown)
+        yield runtime, world
+
+
+def lane_message(view: LaneView) -> Any:
+    message = Float64MultiArray(data=[float(value) for value in view])
+    size = len(view)
+    message.layout.dim = [MultiArrayDimension(label=",".join(view._fields), size=size, stride=size)]
+    return message
+
+
+def watch_lane(runtime: Runtime, look: Callable[[LaneView], None], depth: int = 1) -> None:
+    def hear(message: Any) -> None:
+        try:
+            view = LaneView(int(message.data[0]), *message.data[1:])
+        except (ArithmeticError, LookupError, TypeError, ValueError):
+            runtime.warn(LANE_TOPIC, f"expected the numbers {', '.join(LaneView._fields)}")
+        else:
+            look(view)
+
+    runtime.node.create_subscription(Float64MultiArray, LANE_TOPIC, hear, depth)
+
+
+def command_sender(runtime: Runtime, side: Holder) -> Callable[[Command], None]:
+    """Publishes on that side's default source."""
+    publisher = runtime.node.create_publisher(TwistStamped, f"{side.value}/cmd_vel", 1)
+
+    def send(command: Command) -> None:
+        message = TwistStamped()
+        message.header.stamp = runtime.node.get_clock().now().to_msg()
+        message.twist.linear.x, message.twist.angular.z = command
+        publisher.publish(message)
+
+    return send
+
+
+def _problem_given_to_ros(ros_args: Sequence[str]) -> str | None:
+    paths = (path for flag, path in itertools.pairwise(ros_args) if flag == "--params-file")
+    return next(filter(holds_a_problem, paths), None)

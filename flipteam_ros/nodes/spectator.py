@@ -1,0 +1,57 @@
+"""The demo's ears: it follows a live drive, and publishes nothing."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from flipteam_ros.game.rules import Holder
+from flipteam_ros.gate.status import Advice
+from flipteam_ros.msg import Authority, Intervention, Plan
+from flipteam_ros.nodes.lane_keeping import REQUESTS_TOPIC, watch_lane
+from flipteam_ros.nodes.runtime import Runtime, latched, start_node
+from flipteam_ros.sim.trace import Logbook
+
+_BACKLOG = 1000
+
+
+class Spectator:
+    def __init__(self, runtime: Runtime, logbook: Logbook) -> None:
+        self.runtime = runtime
+        self.stopped = True
+        self.reason = ""
+        """The arbiter's own account of its state."""
+        self._logbook = logbook
+        self._has_plan = False
+        every_change = latched()
+        every_change.depth = _BACKLOG
+        node = runtime.node
+        node.create_subscription(Authority, "authority", self._see, every_change)
+        node.create_subscription(Intervention, REQUESTS_TOPIC, self._note_request, _BACKLOG)
+        node.create_subscription(Plan, "plan", self._note_plan, latched())
+        watch_lane(runtime, logbook.look, _BACKLOG)
+
+    @property
+    def awaited(self) -> list[str]:
+        """The nodes that have yet to be heard."""
+        heard = {"vehicle": self._logbook.view, "planner": self._has_plan, "arbiter": self.reason}
+        return [name for name, news in heard.items() if not news]
+
+    def listeners(self, topic: str) -> set[str]:
+        return {info.node_name for info in self.runtime.node.get_subscriptions_info_by_topic(topic)}
+
+    def _see(self, authority: Any) -> None:
+        self.stopped, self.reason = authority.stopped, authority.reason
+        self._logbook.see(Holder(authority.mode), Advice(authority.advice), authority.switch_reason)
+
+    def _note_request(self, request: Any) -> None:
+        hands_back = request.action == Intervention.HAND_BACK
+        self._logbook.note_request(Holder.AUTONOMY if hands_back else Holder.HUMAN)
+
+    def _note_plan(self, _: Any) -> None:
+        self._has_plan = True
+
+
+@contextmanager
+def spectate(logbook: Logbook) -> Iterator[Spectator]:
+    with start_node("flipteam_demo", []) as runtime:
+        yield Spectator(runtime, logbook)

@@ -1,0 +1,42 @@
+"""/clock, from the simulated car, for as long as nobody else provides it."""
+
+import math
+import time
+
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
+
+from flipteam_ros.gate.config import nanoseconds
+from flipteam_ros.nodes.runtime import Runtime
+
+_TOPIC = "/clock"
+_SECONDS_A_TICK = 0.01
+_SECONDS_TO_DISCOVER_OTHERS = 2.0
+
+
+class SimulatedClock:
+    def __init__(self, runtime: Runtime, rate: float) -> None:
+        self._runtime, self._node = runtime, runtime.node
+        self._tick = nanoseconds(_SECONDS_A_TICK * rate)
+        self._now = 0
+        self._silent_until = time.monotonic() + _SECONDS_TO_DISCOVER_OTHERS
+        self._publisher = self._node.create_publisher(Clock, _TOPIC, 1)
+
+    def spin(self, seconds: float) -> None:
+        """Run the node for about this long. On a busy machine, the clock runs slower."""
+        if time.monotonic() < self._silent_until or self._is_outranked():
+            self._runtime.spin(seconds)
+            self._now = self._node.get_clock().now().nanoseconds
+            return
+        for _ in range(math.ceil(seconds / _SECONDS_A_TICK)):
+            self._now += self._tick
+            self._publisher.publish(Clock(clock=Time(nanoseconds=self._now).to_msg()))
+            self._runtime.spin(_SECONDS_A_TICK)
+
+    def _is_outranked(self) -> bool:
+        """Among cars in several namespaces, the first in the alphabet keeps the time."""
+        name, namespace = self._node.get_name(), self._node.get_namespace()
+        return any(
+            other.node_name != name or other.node_namespace < namespace
+            for other in self._node.get_publishers_info_by_topic(_TOPIC)
+        )
