@@ -4,9 +4,8 @@ import random
 import shutil
 import sqlite3
 
-from mcap.writer import CompressionType, IndexType, Writer
-
 from analysis.bag_making import TYPES, run_sql, storage_file, write_ros1, write_ros2
+from mcap.writer import CompressionType, IndexType, Writer
 
 FORMS = {}
 
@@ -132,7 +131,8 @@ def unknown_type_on_another_topic(folder, entries):
     return run_sql(
         write_ros2(folder, entries, "sqlite3"),
         "INSERT INTO topics VALUES (99, '/secret', 'vendor/msg/Secret', 'cdr', '', '')",
-        "INSERT INTO messages (topic_id, timestamp, data) SELECT 99, timestamp, x'ff' FROM messages",
+        "INSERT INTO messages (topic_id, timestamp, data) "
+        "SELECT 99, timestamp, x'ff' FROM messages",
     )
 
 

@@ -1,9 +1,6 @@
 import random
 
 import pytest
-from rosbags.highlevel import AnyReader
-from rosbags.interfaces import QosDurability
-
 from analysis.bag_forms import FORMS, write_mcap
 from analysis.bag_making import (
     TYPES,
@@ -15,6 +12,9 @@ from analysis.bag_making import (
     write_ros1,
     write_ros2,
 )
+from rosbags.highlevel import AnyReader
+from rosbags.interfaces import QosDurability
+
 from flipteam_ros.analysis.bags.bag import open_bag
 from flipteam_ros.analysis.bags.definitions import decoder
 from flipteam_ros.analysis.bags.folders import find_bags

@@ -22,6 +22,10 @@ class Listing(NamedTuple):
     message_count: int = 0
 
 
+def has_storage_name(path: Path) -> bool:
+    return _STORAGE_NAME.fullmatch(path.name) is not None
+
+
 def find_bags(path: Path) -> list[Path]:
     """The bags at or below `path`; `path` itself if there are none, so that opening it explains."""
     return _bags_below(path) or [path]

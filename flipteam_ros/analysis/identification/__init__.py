@@ -1,0 +1,1 @@
+"""From bags and CSV logs to a problem file."""

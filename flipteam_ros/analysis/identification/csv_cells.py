@@ -1,0 +1,107 @@
+"""Columns of numbers, times and flags, as people and spreadsheets write them."""
+
+import math
+import re
+from array import array
+from datetime import datetime, timezone
+
+_MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "-"})
+_TRUE = ("true", "yes", "on", "t", "y", "wahr", "vrai", "verdadero", "vero", "autonomy")
+_FALSE = ("false", "no", "off", "f", "n", "falsch", "faux", "falso", "human")
+_FLAGS = {**dict.fromkeys(_TRUE, 1.0), **dict.fromkeys(_FALSE, 0.0)}
+
+_SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}([ '\u2019]\d{3})+([.,]\d*)?")
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}((?P=mark)\d{3})*(?P<fraction>[.,]\d*)?"
+)
+_CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d*)?)")
+_ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)([.,]\d+)? ?(Z|UTC|[-+]\d\d:?\d\d)?")
+_PLAIN_CHARACTERS = {
+    **str.maketrans("\u2212\xa0\u202f", "-  "),
+    **{full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)},
+}
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+class CellError(ValueError):
+    """The message says what the cell should be."""
+
+
+class NumberColumn:
+    """A cell such as 1,234 waits until other cells have shown which mark is the decimal one."""
+
+    expectation = "write a plain number, or leave the cell empty"
+
+    def __init__(self) -> None:
+        self.values = array("d")
+        self.decimal_marks: set[str] = set()
+        self.ambiguous: dict[str, tuple[int, str]] = {}
+        """For each mark, the line and text of the first cell that waits."""
+        self._waiting_rows = {mark: array("q") for mark in _OTHER_MARK}
+
+    def add(self, cell: str, line: int) -> None:
+        cell = cell.strip().translate(_PLAIN_CHARACTERS)
+        try:
+            value = math.nan if cell.lower() in _MISSING else self._parse(cell, line)
+        except ValueError as error:
+            raise CellError(self.expectation) from error
+        self.values.append(value)
+
+    def settle(self, decimal_mark: str) -> None:
+        for row in self._waiting_rows[_OTHER_MARK[decimal_mark]]:
+            self.values[row] = round(1000 * self.values[row])
+
+    def _parse(self, cell: str, line: int) -> float:
+        if _SPACED_THOUSANDS.fullmatch(cell):
+            cell = re.sub(r"[^-+\d.,]", "", cell)
+        if grouped := _GROUPED.fullmatch(cell):
+            mark, fraction = grouped["mark"], grouped["fraction"] or ""
+            if not fraction and cell.count(mark) == 1:
+                self.ambiguous.setdefault(mark, (line, cell))
+                self._waiting_rows[mark].append(len(self.values))
+                return float(cell.replace(",", "."))
+            if fraction.startswith(mark):
+                raise ValueError(cell)
+            cell = cell.replace(mark, "")
+        value = float(cell.replace(",", ".").replace("_", "?"))
+        self.decimal_marks.update(mark for mark in _OTHER_MARK if mark in cell)
+        return value
+
+
+class TimeColumn(NumberColumn):
+    expectation = "write seconds, h:mm:ss.sss, or a date as in 2025-01-31 12:00:00.1"
+
+    def _parse(self, cell: str, line: int) -> float:
+        if ":" not in cell:
+            return super()._parse(cell, line)
+        if clock := _CLOCK.fullmatch(cell):
+            hours, minutes, seconds = (part.replace(",", ".") for part in clock.groups("0"))
+            return 3600 * int(hours) + 60 * int(minutes) + float(seconds)
+        if date := _ISO_DATE.fullmatch(cell):
+            day, time, fraction, zone = date.groups("")
+            offset = f"{zone[:3]}:{zone[-2:]}" if zone[:1] in ("+", "-") else ""
+            moment = datetime.fromisoformat(f"{day}T{time}{offset}")
+            moment = moment.replace(tzinfo=moment.tzinfo or timezone.utc)
+            return moment.timestamp() + float("0" + fraction.replace(",", "."))
+        raise ValueError(cell)
+
+
+class FlagColumn(NumberColumn):
+    expectation = "write True or False, or 1 or 0"
+
+    def _parse(self, cell: str, line: int) -> float:
+        word = cell.lower()
+        value = _FLAGS[word] if word in _FLAGS else float(word.replace(",", "."))
+        if value not in (0, 1):
+            raise ValueError(cell)
+        return value
+
+
+class CountColumn(NumberColumn):
+    expectation = "write the number of the attempt that got through, or leave the cell empty"
+
+    def _parse(self, cell: str, line: int) -> float:
+        value = float(cell.replace(",", "."))
+        if not (value.is_integer() and value >= 0):
+            raise ValueError(cell)
+        return value

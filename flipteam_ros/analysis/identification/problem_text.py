@@ -1,0 +1,74 @@
+"""An identified model as a problem file, with what data cannot tell marked for the user."""
+
+import json
+
+import numpy as np
+
+from flipteam_ros.analysis.identification.model import Identification
+from flipteam_ros.analysis.identification.regression import Fit
+from flipteam_ros.game.arrays import Floats
+from flipteam_ros.game.problem_file import PLANNER_NODE
+from flipteam_ros.game.rules import Holder
+
+_HORIZON = 50
+_TAKEOVER_SHARE = 0.1
+
+
+def problem_text(model: Identification) -> str:
+    identity = np.eye(len(model.state_names))
+    lines = [
+        f"dt: {model.dt!r}",
+        f"horizon: {_HORIZON}  # CHOOSE: long enough for an error to die away",
+        _override_probability(model),
+        f"state_names: {json.dumps(model.state_names, ensure_ascii=False)}",
+        _process_noise(model, ""),
+        "# min_dwell: 2.0  # CHOOSE: the shortest time between changes, in seconds",
+        "# reaction_time: 1.0  # CHOOSE: how long your operator takes to act, in seconds",
+    ]
+    for holder in Holder:
+        lines += [
+            f"{holder.value}:",
+            f"  {_closed_loop(model.fits[''][holder])}",
+            f'  state_cost: "{matrix_text(identity)}"  # CHOOSE: what an error costs in a step',
+            f'  takeover_cost: "{matrix_text(_TAKEOVER_SHARE * identity)}"'
+            "  # CHOOSE: what it costs to act at a change",
+            "  fixed_takeover_cost: 0.0  # CHOOSE: the same, even at zero error",
+            "  workload: 0.0  # CHOOSE: what a step in charge costs, even at zero error",
+        ]
+    if len(model.fits) > 1:
+        lines.append("conditions:")
+    for condition in filter(None, model.fits):
+        lines += [f"  {json.dumps(condition)}:", f"    {_process_noise(model, condition)}"]
+        for holder, fit in model.fits[condition].items():
+            lines += [f"    {holder.value}:", f"      {_closed_loop(fit)}"]
+    return (
+        "# Fitted by `flipteam identify`. This plans as it stands, but recordings cannot tell\n"
+        "# what matters to you: set each line marked CHOOSE.\n"
+        f"/**/{PLANNER_NODE}:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line in lines)
+    )
+
+
+def matrix_text(matrix: Floats, digits: int = 6) -> str:
+    return "; ".join(" ".join(f"{entry:.{digits}g}" for entry in row) for row in matrix)
+
+
+def _override_probability(model: Identification) -> str:
+    p = model.override_probability
+    source = (
+        f"95% interval {p.lower:.2f} to {p.upper:.2f}, from {p.takeovers} takeovers"
+        if p.takeovers
+        else "CHOOSE: no numbered takeover attempts were recorded"
+    )
+    return f"override_probability: {p.mean:.4f}  # {source}"
+
+
+def _process_noise(model: Identification, condition: str) -> str:
+    # With fewer digits, rounding could leave a nearly singular covariance indefinite.
+    return f'process_noise: "{matrix_text(model.process_noise[condition], digits=12)}"'
+
+
+def _closed_loop(fit: Fit) -> str:
+    return (
+        f'closed_loop: "{matrix_text(fit.closed_loop)}"'
+        f"  # {fit.steps} steps; standard errors up to {fit.standard_error.max():.2g}"
+    )

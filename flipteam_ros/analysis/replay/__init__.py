@@ -1,0 +1,1 @@
+"""A bag through the gate, and what happened in it. Times are seconds from the bag's start."""

@@ -1,0 +1,115 @@
+"""What the recorded states cost, by the plan that was in use at the time."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from flipteam_ros.analysis.replay.history import History
+from flipteam_ros.analysis.replay.series import Series
+from flipteam_ros.game import Holder, Plan, Problem
+from flipteam_ros.game.arrays import Floats
+from flipteam_ros.game.quadratic.plan import QuadraticPlan
+
+# A run that gets this far has diverged. It is held here, so that no number overflows.
+_DIVERGED = 1e30
+
+
+class Cost(NamedTuple):
+    states: float
+    takeovers: float
+    seconds: float
+    """How much of the bag had both a state and a plan to price it."""
+
+    @property
+    def total(self) -> float:
+        return self.states + self.takeovers
+
+
+class _Stretch(NamedTuple):
+    """States one step apart, with no gap, under one model."""
+
+    model: Problem | Plan
+    times: Floats
+    states: Floats
+
+
+class Ledger:
+    def __init__(self, longest_gap: float) -> None:
+        self._longest_gap = longest_gap
+        self._pages: list[tuple[Problem | Plan, Series]] = []
+        self._due = math.inf
+        self._spacing = 0.0
+
+    def use(self, plan: Plan | None) -> None:
+        """Price the states from now on by this plan, or not at all."""
+        self._due = -math.inf if plan else math.inf
+        if plan:
+            # A problem is far smaller than its plan, and a long bag may hold many.
+            model = plan.problem if isinstance(plan, QuadraticPlan) else plan
+            self._pages.append((model, Series(len(plan.state_names))))
+            self._spacing = plan.dt / 2
+
+    def add(self, time: float, state: Sequence[float]) -> None:
+        if time >= self._due:
+            self._due = time + self._spacing
+            self._pages[-1][1].add(time, state)
+
+    def cost(self, history: History) -> Cost | None:
+        """None if no state could be priced."""
+        return _priced(list(self._stretches()), history)
+
+    def estimate(self, actual: History, other: History) -> Cost | None:
+        """The cost had authority followed `other`, under the disturbances that the model infers.
+
+        A plan with no closed loops cannot move the states, and prices them as they are.
+        """
+        stretches, drift, reached = [], np.zeros(0), -math.inf
+        for model, times, states in self._stretches():
+            if times[0] - reached > self._longest_gap + model.dt or len(drift) != states.shape[1]:
+                drift = np.zeros(states.shape[1])
+            reached = times[-1]
+            if isinstance(model, Problem):
+                loops = np.array([model.autonomy.closed_loop[0], model.human.closed_loop[0]])
+                steering = (
+                    h.human_holds(times + model.dt / 2).astype(int) for h in (actual, other)
+                )
+                for step, (was, would_be) in enumerate(zip(*steering, strict=True)):
+                    if was != would_be or drift.any():
+                        moved = states[step] + drift
+                        drift = loops[would_be] @ moved - loops[was] @ states[step]
+                        drift, states[step] = drift.clip(-_DIVERGED, _DIVERGED), moved
+            stretches.append(_Stretch(model, times, states))
+        return _priced(stretches, other)
+
+    def _stretches(self) -> Iterator[_Stretch]:
+        for model, series in self._pages:
+            rows = series.rows()
+            rows = rows[(np.abs(rows) < _DIVERGED).all(axis=1)]
+            gaps = np.flatnonzero(np.diff(rows[:, 0]) > max(self._longest_gap, 1.5 * model.dt))
+            for run in filter(len, np.split(rows, gaps + 1)):
+                sampled = run[:, 0]
+                times = np.arange(sampled[0], sampled[-1] + model.dt / 2, model.dt)
+                nearest = np.interp(times, sampled, np.arange(len(run))).round().astype(int)
+                yield _Stretch(model, times, run[nearest, 1:])
+
+
+def _priced(stretches: list[_Stretch], history: History) -> Cost | None:
+    if not stretches:
+        return None
+    switch_times = np.array([switch.time for switch in history.switches])
+    staying = changing = seconds = 0.0
+    for model, times, states in stretches:
+        # The holder pays for the state, and then authority may change.
+        half_step = model.dt / 2
+        human = history.human_holds(times - half_step)
+        staying += float(model.stage_cost(states[human], Holder.HUMAN).sum())
+        staying += float(model.stage_cost(states[~human], Holder.AUTONOMY).sum())
+        seconds += len(times) * model.dt
+        first, last = np.searchsorted(switch_times, [times[0] - half_step, times[-1] + half_step])
+        for switch in history.switches[first:last]:
+            state = states[np.searchsorted(times + half_step, switch.time)]
+            h, a = (float(model.takeover_cost(state, agent)) for agent in Holder)
+            changing += h * max(switch.attempt, 1) if switch.is_override else h + a
+    return Cost(staying, changing, seconds)

@@ -1,0 +1,136 @@
+"""A run's changes of authority, stops and advice, gathered from one status after another."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from flipteam_ros.game.arrays import Flags, Floats
+from flipteam_ros.game.rules import Holder
+from flipteam_ros.gate import Advice, Status
+
+FOLLOWED, IGNORED, OPEN = "followed", "ignored", "open"
+
+
+class Switch(NamedTuple):
+    time: float
+    to: Holder
+    reason: str
+    is_override: bool
+    """The human took over without being asked to."""
+    attempt: int = 0
+    """The number of the attempt that got through; 0 if it was not counted."""
+
+
+class Span(NamedTuple):
+    start: float
+    end: float
+    holder: Holder
+
+
+class Refusal(NamedTuple):
+    time: float
+    reason: str
+
+
+@dataclass(slots=True)
+class Stop:
+    start: float
+    end: float
+    holder: Holder
+    reasons: list[str]
+
+    @property
+    def reason(self) -> str:
+        return ", then ".join(self.reasons)
+
+
+@dataclass(slots=True)
+class Episode:
+    """One piece of advice, from when it was given until it was followed or withdrawn."""
+
+    start: float
+    end: float
+    advice: Advice
+    urgent: bool
+    outcome: str = OPEN
+
+
+@dataclass
+class History:
+    first_holder: Holder
+    start: float = 0.0
+    end: float = 0.0
+    switches: list[Switch] = field(default_factory=list)
+    stops: list[Stop] = field(default_factory=list)
+    advice: list[Episode] = field(default_factory=list)
+    refusals: list[Refusal] = field(default_factory=list)
+    _latest: Status | None = None
+
+    @property
+    def holder(self) -> Holder:
+        return self.switches[-1].to if self.switches else self.first_holder
+
+    def note(self, time: float, status: Status, attempt: int = 0) -> None:
+        self.extend_to(time)
+        before, self._latest = self._latest, status
+        advised = before.advice if before else Advice.NONE
+        switched = status.holder is not self.holder
+        if switched:
+            unasked = status.holder is Holder.HUMAN and advised is not Advice.TAKE_OVER
+            self.switches.append(
+                Switch(time, status.holder, status.switch_reason, unasked, attempt)
+            )
+        if advised is not Advice.NONE and (switched or status.advice is Advice.NONE):
+            self.advice[-1].outcome = FOLLOWED if switched else IGNORED
+        if status.advice is not Advice.NONE:
+            if switched or advised is Advice.NONE:
+                self.advice.append(Episode(time, time, status.advice, status.urgent))
+            self.advice[-1].urgent |= status.urgent
+        if status.stopped:
+            if switched or not (before and before.stopped):
+                self.stops.append(Stop(time, time, status.holder, []))
+            if status.stop_reason not in self.stops[-1].reasons:
+                self.stops[-1].reasons.append(status.stop_reason)
+        if status.refusal and not (before and before.refusal == status.refusal):
+            self.refusals.append(Refusal(time, status.refusal))
+
+    def extend_to(self, time: float) -> None:
+        """Whatever is under way has lasted until `time`."""
+        self.end = time
+        if self._latest and self._latest.stopped:
+            self.stops[-1].end = time
+        if self._latest and self._latest.advice is not Advice.NONE:
+            self.advice[-1].end = time
+
+    def excuse_the_start(self, seconds: float) -> None:
+        """A replayed gate stops until it hears a first command, which says nothing of the run."""
+        if self.stops and self.stops[0].start == self.start and self.stops[0].end <= seconds:
+            stop = self.stops.pop(0)
+            if self.advice and self.advice[0].urgent and self.advice[0].end <= stop.end:
+                del self.advice[0]
+
+    def spans(self) -> list[Span]:
+        edges = [self.start, *(switch.time for switch in self.switches), self.end]
+        holders = [self.first_holder, *(switch.to for switch in self.switches)]
+        return list(map(Span, edges, edges[1:], holders))
+
+    def human_holds(self, times: Floats) -> Flags:
+        """At the very time of a switch, the new holder counts."""
+        passed = np.searchsorted([switch.time for switch in self.switches], times, side="right")
+        held: Flags = (passed % 2 == 0) == (self.first_holder is Holder.HUMAN)
+        return held
+
+
+def differences(reference: History, other: History, tolerance: float) -> list[Span]:
+    """The stretches longer than `tolerance` in which `other` has another holder, with that one."""
+    start = max(reference.start, other.start)
+    times = {switch.time for switch in reference.switches + other.switches if switch.time > start}
+    edges = np.array([start, *sorted(times), other.end])
+    human = other.human_holds(edges[:-1])
+    differs = (human != reference.human_holds(edges[:-1])) & (np.diff(edges) > tolerance)
+    holders = (Holder.AUTONOMY, Holder.HUMAN)
+    return [
+        Span(float(edges[index]), float(edges[index + 1]), holders[int(human[index])])
+        for index in np.flatnonzero(differs)
+    ]

@@ -1,0 +1,119 @@
+"""Fill the page's template with replays' findings, events and curves."""
+
+import base64
+import json
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+from string import Template
+
+import numpy as np
+
+from flipteam_ros.analysis.replay.events import events_of
+from flipteam_ros.analysis.replay.findings import FLEET_COLUMNS, findings, fleet_row
+from flipteam_ros.analysis.replay.run import Replay
+from flipteam_ros.analysis.replay.series import Series, Traces
+from flipteam_ros.analysis.replay.summary import Json
+from flipteam_ros.game.arrays import Floats
+from flipteam_ros.wiring.commands import ACKERMANNS, TWISTS
+
+PAGE_NUMBERS = 1_000_000
+"""How many numbers all the curves of a page share. Each takes a little over five bytes."""
+
+_LARGEST = 1e30
+_TWIST_PARTS = tuple(f"{part}.{axis}" for part in ("linear", "angular") for axis in "xyz")
+_ACKERMANN_PARTS = ("speed", "steering_angle")
+
+
+def timeline(replay: Replay, summary: Json, traces: Traces, numbers: float) -> Json:
+    """All that the page shows of one bag, with at most about `numbers` in its curves."""
+    sides = {source.name: source.side.value for source in replay.settings.gate.sources}
+    commands = [(name, sides.get(name, "human"), s) for name, s in traces.commands.items()]
+    commands.append(("output", "output", traces.output))
+    moving = sorted({part for _, _, series in commands for part in _moving_parts(series)})
+    kind = replay.settings.commands.output_type
+    parts = _TWIST_PARTS if kind in TWISTS else _ACKERMANN_PARTS if kind in ACKERMANNS else ()
+    share = numbers / (1 + len(commands))
+    curves = [_curve("state", "state", traces.states, range(traces.states.width), share)]
+    curves += [_curve(name, side, series, moving, share) for name, side, series in commands]
+    plots = [
+        {"title": name, "lines": [[0, index]]}
+        for index, name in enumerate(replay.state_names(traces.states.width))
+    ]
+    plots += [
+        {
+            "title": parts[part] if part < len(parts) else f"command {part + 1}",
+            "lines": [[curve, index] for curve in range(1, len(curves))],
+        }
+        for index, part in enumerate(moving)
+    ]
+    histories = {
+        "Replayed": replay.history,
+        "Recorded": replay.recorded,
+        "Baseline": replay.baseline,
+    }
+    words: dict[str, int] = {}
+    events = [
+        [round(e.time, 3), e.duration and round(e.duration, 3)]
+        + [words.setdefault(text, len(words)) for text in (e.event, e.subject, e.detail)]
+        + [e.attempt or 0]
+        for e in events_of(summary)
+    ]
+    return {
+        "name": summary["bag"],
+        "duration": summary["duration"],
+        "findings": findings(summary),
+        "row": fleet_row(summary),
+        "authority": {
+            name: [[round(start, 3), holder.value] for start, _, holder in history.spans()]
+            for name, history in histories.items()
+            if history
+        },
+        "conditions": replay.conditions if len(replay.conditions) > 1 else [],
+        "words": list(words),
+        "events": events,
+        "curves": curves,
+        "plots": plots,
+    }
+
+
+def page(timelines: Sequence[Json], fleet: Json | None = None) -> str:
+    data: Mapping[str, object] = {
+        "bags": timelines,
+        "fleet": fleet
+        and {
+            "columns": FLEET_COLUMNS,
+            "findings": findings(fleet) + [("Failed", bag["error"]) for bag in fleet["failed"]],
+        },
+    }
+    parts = files("flipteam_ros.analysis.report")
+    template, style, script = (
+        (parts / f"page.{ending}").read_text(encoding="utf-8") for ending in ("html", "css", "js")
+    )
+    # Without a "<", nothing in a bag can end the script element that holds it.
+    text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    return Template(template).substitute(style=style, script=script, data=text)
+
+
+def _moving_parts(series: Series) -> list[int]:
+    return [int(part) for part in np.flatnonzero(np.nan_to_num(series.rows()[:, 1:]).any(axis=0))]
+
+
+def _curve(name: str, side: str, series: Series, parts: Sequence[int], numbers: float) -> Json:
+    series.thin(numbers / (len(parts) + 2) * (series.width + 1))
+    rows = series.rows()
+    return {
+        "name": name,
+        "side": side,
+        "resolution": series.resolution,
+        "times": _packed(rows[:, 0], "<f8"),
+        "columns": [
+            _packed(np.where(np.abs(column) < _LARGEST, column, np.nan), "<f4")
+            for column in (
+                rows[:, 1 + part] if part < series.width else rows[:0, 0] for part in parts
+            )
+        ],
+    }
+
+
+def _packed(values: Floats, layout: str) -> str:
+    return base64.b64encode(values.astype(layout).tobytes()).decode()
