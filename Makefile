@@ -43,4 +43,4 @@ development:
 pins:
 	uv pip compile --quiet --universal --python-version 3.10 --no-annotate $(ARGS) \
 		--custom-compile-command "make pins" --output-file requirements/pins.txt \
-		$(patsubst %,requirements/%.txt,base build cluster development)
+		$(patsubst %,requirements/%.txt,base build cluster colcon development)

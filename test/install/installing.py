@@ -81,6 +81,8 @@ class Environment:
 
     def check_nodes(self):
         self.run("python", Path(__file__).with_name("node_check.py"), self.prefix / "bin/flipteam")
+        assert "always" in self.run("flipteam", "demo", "--seconds", "3")
+        assert (self.home / "flipteam_demo.png").read_bytes().startswith(b"\x89PNG")
 
 
 def find_python(version):

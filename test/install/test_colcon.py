@@ -11,14 +11,15 @@ from flipteam_ros.cli.main import NODES
 
 pytestmark = pytest.mark.install
 ROSDEP = ["hypothesis", "matplotlib", "numpy", "pytest", "PyYAML", "scipy"]
-COLCON = ["colcon-cmake", "colcon-recursive-crawl", "colcon-ros", "colcon-test-result"]
 
 
 @pytest.fixture(scope="module")
 def underlay(tmp_path_factory):
     environment = Environment(tmp_path_factory.mktemp("underlay"))
-    lists = [f"--requirement={ROOT}/requirements/{name}.txt" for name in ("build", "kilted")]
-    environment.install(*lists, *ROSDEP, *COLCON)
+    lists = [
+        f"--requirement={ROOT}/requirements/{name}.txt" for name in ("build", "colcon", "kilted")
+    ]
+    environment.install(*lists, *ROSDEP)
     yield environment
     shutil.rmtree(environment.prefix)
 
@@ -29,10 +30,10 @@ def test_colcon_builds_and_tests_a_workspace(underlay, tmp_path, option):
         prefix = str(underlay.prefix)
         activate = f". {shlex.quote(prefix)}/bin/activate"
         variables |= {"AMENT_PREFIX_PATH": prefix, "CMAKE_PREFIX_PATH": prefix}
-        return run(["bash", "-ec", f"{activate}; {script}"], cwd=tmp_path, **variables)
+        return run(["sh", "-ec", f"{activate}; {script}"], cwd=tmp_path, **variables)
 
     def sourced(script):
-        return shell(f". install/setup.bash; {script}")
+        return shell(f". install/setup.sh; {script}")
 
     source = copy_checkout(tmp_path / "src" / "flipteam_ros")
     before = {path: path.read_bytes() for path in source.rglob("*") if path.is_file()}

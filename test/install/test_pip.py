@@ -51,8 +51,6 @@ def test_the_wheel_gives_the_offline_tools_and_its_extra_adds_the_nodes(environm
     environment.install(f"{wheel}[ros]")
     environment.run("pip", "check")
     environment.check_nodes()
-    assert "always" in environment.run("flipteam", "demo", "--seconds", "5")
-    assert list(environment.home.glob("*.png"))
 
     another_ros = environment.home / "another_ros"
     shutil.copytree(Path(find_spec("rclpy").origin).parent, another_ros / "rclpy")

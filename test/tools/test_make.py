@@ -59,4 +59,4 @@ def test_all_that_make_installs_is_pinned():
         lines = (line for name in lists for line in requirements(name))
         return {re.match(r"[\w.-]+", line)[0].lower() for line in lines}
 
-    assert names("base", "build", "cluster", "development") <= names("pins")
+    assert names("base", "build", "cluster", "colcon", "development") <= names("pins")
