@@ -18,7 +18,8 @@ from flipteam_ros.wiring.fields import field_names
 from flipteam_ros.wiring.settings import RECORD_VERSION, Settings, read_settings
 
 SETTINGS, AUTHORITY, MODE = "authority/settings", "authority", "authority/mode"
-STATE, CLOCK, SIM_TIME = "state", "/clock", "use_sim_time"
+STATE, CLOCK, DIAGNOSTICS = "state", "/clock", "/diagnostics"
+SIM_TIME = "use_sim_time"
 ECHOES = {"intervention": "authority/requests", "plan": "authority/plan"}
 """Where the arbiter repeats what reached it by a service or from a file."""
 

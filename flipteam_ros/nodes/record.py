@@ -1,0 +1,149 @@
+"""`flipteam record`: all that the arbiter hears and says, as a rosbag2 folder."""
+
+import argparse
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+from rclpy.serialization import deserialize_message
+from std_msgs.msg import String
+
+from flipteam_ros.analysis.bags.writer import BagWriter
+from flipteam_ros.analysis.errors import AnalysisError
+from flipteam_ros.analysis.replay.layout import CLOCK, DIAGNOSTICS, SETTINGS, read_recorded
+from flipteam_ros.gate import Gate, Listener
+from flipteam_ros.nodes.arbiter.endpoints import resolve
+from flipteam_ros.nodes.message_text import definition_of
+from flipteam_ros.nodes.runtime import NodeError, Runtime, start_node
+from flipteam_ros.nodes.tap import Heard, Tap
+from flipteam_ros.wiring import types
+from flipteam_ros.wiring.inputs import inputs
+from flipteam_ros.wiring.settings import read_settings
+
+_SECONDS_BETWEEN_TAKES = 0.01
+_SECONDS_BETWEEN_FLUSHES = 0.25
+_SECONDS_TO_FIND_AN_ARBITER = 10.0
+_CLOCK_STEP = 100_000_000
+_OLDEST_PLAUSIBLE = 5_000_000_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("topics", nargs="*", metavar="TOPIC", help="further topics to record")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path(time.strftime("flipteam_%Y%m%d_%H%M%S")),
+        metavar="DIR",
+        help="a new folder (default: flipteam_<date>_<time>)",
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    with start_node(
+        "flipteam_recorder", options.ros_args, start_parameter_services=False
+    ) as runtime:
+        topics = [resolve(runtime.node, name) for name in (*_usual_topics(), *options.topics)]
+        writer = BagWriter(options.out)
+        runtime.log.info(f"recording to {options.out}")
+        runtime.executor.remove_node(runtime.node)
+        try:
+            Recorder(runtime, writer, topics).run()
+            writer.close()
+        except OSError as error:
+            raise AnalysisError(
+                f"cannot write to {options.out}: {error.strerror}. It replays up to this point"
+            ) from error
+        finally:
+            runtime.executor.add_node(runtime.node)
+        runtime.log.info(f"wrote {writer.counts.total()} messages to {options.out}")
+    return 0
+
+
+def _usual_topics() -> list[str]:
+    """What is recorded even before an arbiter has named its topics."""
+    settings = read_settings({})
+    table = inputs(settings, Gate(settings.gate, Listener()), lambda *_: None)
+    return [SETTINGS, CLOCK, DIAGNOSTICS, *(entry.topic for entry in table)]
+
+
+class Recorder:
+    def __init__(self, runtime: Runtime, writer: BagWriter, topics: Iterable[str]) -> None:
+        self._runtime, self._writer = runtime, writer
+        self._settings_topic = resolve(runtime.node, SETTINGS)
+        self._taps = {topic: Tap(runtime.node, topic) for topic in topics}
+        self._channels: dict[tuple[str, str], int] = {}
+        self._clock = _SteadyLogTime()
+
+    def run(self) -> None:
+        flush_due = time.monotonic()
+        arbiter_due: float | None = flush_due + _SECONDS_TO_FIND_AN_ARBITER
+        while self._runtime.running:
+            now = time.monotonic()
+            known = len(self._taps)
+            self._write_what_came()
+            self._follow_the_graph(thoroughly=now >= flush_due or len(self._taps) > known)
+            if now >= flush_due:
+                flush_due = now + _SECONDS_BETWEEN_FLUSHES
+                self._writer.flush()
+            if arbiter_due and now >= arbiter_due:
+                arbiter_due = None
+                self._check_for_an_arbiter()
+            time.sleep(_SECONDS_BETWEEN_TAKES)
+        self._write_what_came()
+
+    def _write_what_came(self) -> None:
+        heard = [message for tap in self._taps.values() for message in tap.take()]
+        self._clock.update()
+        for message in sorted(heard, key=lambda message: message.received):
+            self._writer.write(
+                self._channel(message), self._clock.of(message.received), message.data
+            )
+            if message.topic == self._settings_topic and message.form.type_name == types.STRING:
+                self._learn_topics(deserialize_message(message.data, String).data)
+
+    def _channel(self, message: Heard) -> int:
+        key = message.topic, message.form.type_name
+        if key not in self._channels:
+            definition = definition_of(message.form.type_name)
+            self._channels[key] = self._writer.add_channel(*key, definition, message.form.latched)
+        return self._channels[key]
+
+    def _learn_topics(self, text: str) -> None:
+        node = self._runtime.node
+        try:
+            for topic in read_recorded(text).topics.values():
+                self._taps.setdefault(topic, Tap(node, resolve(node, topic)))
+        except (AnalysisError, NodeError) as error:
+            self._runtime.warn(self._settings_topic, str(error))
+
+    def _follow_the_graph(self, thoroughly: bool) -> None:
+        for topic, tap in self._taps.items():
+            try:
+                tap.follow_the_graph(thoroughly)
+            except NodeError as error:
+                self._runtime.log.error(f"{topic} is not recorded: {error}")
+
+    def _check_for_an_arbiter(self) -> None:
+        if not any(topic == self._settings_topic for topic, _ in self._channels):
+            self._runtime.log.warning(
+                f"no arbiter publishes {self._settings_topic}: if it has a namespace, add "
+                "--ros-args -r __ns:=/NAME"
+            )
+
+
+class _SteadyLogTime:
+    """System time as it stood at the start, so that setting the clock cannot shuffle the bag."""
+
+    def __init__(self) -> None:
+        self._start = time.time_ns() - time.monotonic_ns()
+        self._now = self._set_by = 0
+
+    def update(self) -> None:
+        before, system, after = time.monotonic_ns(), time.time_ns(), time.monotonic_ns()
+        self._now = self._start + after
+        if abs(system - self._now - self._set_by) > _CLOCK_STEP + after - before:
+            self._set_by = system - self._now
+
+    def of(self, received: int) -> int:
+        stamp = received - self._set_by
+        return stamp if -_CLOCK_STEP < self._now - stamp < _OLDEST_PLAUSIBLE else self._now
