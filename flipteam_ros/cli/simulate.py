@@ -6,7 +6,6 @@ import math
 import sys
 from typing import Any
 
-from flipteam_ros.game.matrices import parse_matrix
 from flipteam_ros.game.problem_file import load_problem
 from flipteam_ros.resources import resource_path
 from flipteam_ros.sim.compare import Comparison, Estimate, Result, compare
@@ -52,7 +51,7 @@ def _world(options: argparse.Namespace) -> World:
     if options.seed is not None:
         overrides[SEED.name] = options.seed
     if options.start is not None:
-        overrides[START.name] = parse_matrix(options.start, "--start").ravel().tolist()
+        overrides[START.name] = options.start
     if options.file is None or options.scenario is not None:
         problem_file = options.file or resource_path(DEFAULT_DRIVE)
         return load_world(problem_file, options.scenario or problem_file, overrides)

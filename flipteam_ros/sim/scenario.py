@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from flipteam_ros.errors import ParameterError
+from flipteam_ros.game.matrices import parse_matrix
 from flipteam_ros.game.problem_keys import PARAMETERS as PROBLEM_PARAMETERS
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.parameters import Parameter, members, reject_unknown
@@ -115,6 +116,10 @@ def scenario_from_parameters(values: Mapping[str, object]) -> Scenario:
             f"{key} is a key of the problem: set it there, or give its true value as {ACTUAL}{key}"
         )
     reject_unknown((key for key in values if key not in actual), PARAMETERS + ARBITER_PARAMETERS)
+    for family, switch in (("gust.", GUST_SIZE), ("bicycle.", MODEL)):
+        for key in values:
+            if key.startswith(family) and switch.name not in values:
+                raise ParameterError(f"{key} has no effect: set {switch.name} too")
     bicycle = Bicycle(
         WHEELBASE.read(values),
         MAX_STEERING.read(values),
@@ -124,11 +129,11 @@ def scenario_from_parameters(values: Mapping[str, object]) -> Scenario:
     return Scenario(
         seed=SEED.read(values),
         duration=DURATION.read(values),
-        start=START.read(values),
+        start=_row(START, values),
         initial_authority=Holder(INITIAL_AUTHORITY.read(values)),
         advice_hold=ADVICE_HOLD.read(values),
         gust_interval=GUST_INTERVAL.read(values),
-        gust_size=GUST_SIZE.read(values),
+        gust_size=_row(GUST_SIZE, values),
         stretches=_stretches(values),
         bicycle=bicycle if MODEL.read(values) == "bicycle" else None,
         ignore_probability=IGNORE_PROBABILITY.read(values),
@@ -138,6 +143,13 @@ def scenario_from_parameters(values: Mapping[str, object]) -> Scenario:
         parameters=values,
         actual={key.removeprefix(ACTUAL): value for key, value in actual.items()},
     )
+
+
+def _row(key: Parameter[tuple[float, ...]], values: Mapping[str, object]) -> tuple[float, ...]:
+    """A number for each state, as a list or written like a matrix."""
+    if isinstance(text := values.get(key.name), str):
+        values = {key.name: parse_matrix(text, key.name).ravel().tolist()}
+    return key.read(values)
 
 
 def _stretches(values: Mapping[str, object]) -> tuple[Stretch, ...]:

@@ -1,7 +1,9 @@
-"""A world from parameter files. A scenario is the vehicle's and the driver's sections together."""
+"""A world from parameter files. A scenario is the simulated nodes' sections together."""
 
+import difflib
 from collections.abc import Mapping
 
+from flipteam_ros.errors import ParameterError
 from flipteam_ros.files.parameter_file import read_parameters, read_sections
 from flipteam_ros.files.text import FilePath
 from flipteam_ros.game.problem_file import PLANNER_NODE, load_problem
@@ -11,12 +13,12 @@ from flipteam_ros.resources import resource_path
 from flipteam_ros.sim.errors import SimulationError
 from flipteam_ros.sim.scenario import ARBITER_PARAMETERS
 from flipteam_ros.sim.world import World, make_world, require_a_car
-from flipteam_ros.wiring.settings import ARBITER_NODE
+from flipteam_ros.wiring.settings import ARBITER_NODE, read_settings
 
 DEFAULT_DRIVE = "config/lane_keeping.yaml"
 
 _VEHICLE_NODE = "flipteam_vehicle"
-_DRIVER_NODE = "flipteam_driver"
+_SIMULATED_NODES = (_VEHICLE_NODE, "flipteam_driver", "flipteam_controller", "flipteam_markers")
 _STRAIGHT_ROAD = "config/scenarios/gusts.yaml"
 
 Overrides = Mapping[str, object] | None
@@ -31,7 +33,7 @@ def load_world(
         raise SimulationError(
             f"{scenario_file} holds no scenario: add a section for {_VEHICLE_NODE}"
         )
-    return _assemble(problem, {**scenario, **(overrides or {})}, scenario_file)
+    return _assemble(problem, scenario, overrides, scenario_file)
 
 
 def load_drive(path: FilePath | None = None, overrides: Overrides = None) -> World:
@@ -43,7 +45,7 @@ def load_drive(path: FilePath | None = None, overrides: Overrides = None) -> Wor
     except SimulationError as error:
         raise SimulationError(f"{path}: {error}") from error
     scenario = read_scenario(path) or read_scenario(resource_path(_STRAIGHT_ROAD))
-    world = _assemble(problem, {**scenario, **_without(overrides or {}, problem)}, path)
+    world = _assemble(problem, scenario, _without(overrides or {}, problem), path)
     require_a_car(world.actual)
     return world
 
@@ -54,26 +56,38 @@ def holds_a_problem(path: FilePath) -> bool:
 
 def read_scenario(path: FilePath) -> dict[str, object]:
     """Empty if the file describes no drive."""
-    named = {section.rsplit("/", 1)[-1] for section in read_sections(path)}
     scenario: dict[str, object] = {}
-    for node in sorted(named & {_VEHICLE_NODE, _DRIVER_NODE}) or [_VEHICLE_NODE]:
+    for node in sorted(_nodes_named(path) & set(_SIMULATED_NODES)) or [_VEHICLE_NODE]:
         for key, value in read_parameters(path, node).items():
             if not is_ros_key(key) and repr(scenario.setdefault(key, value)) != repr(value):
-                raise SimulationError(
-                    f"{path}: {key} differs between {_VEHICLE_NODE} and {_DRIVER_NODE}: set it once"
-                )
+                raise SimulationError(f"{path}: {key} differs between two nodes: set it once")
     if HORIZON.name in scenario:
         return _without(scenario, _read_problem(path))
     return scenario
 
 
-def _assemble(problem: Mapping[str, object], scenario: dict[str, object], path: FilePath) -> World:
+def _nodes_named(path: FilePath) -> set[str]:
+    names = {section.rsplit("/", 1)[-1] for section in read_sections(path)}
+    for name in names - set(_SIMULATED_NODES):
+        for meant in difflib.get_close_matches(name, _SIMULATED_NODES, n=1, cutoff=0.9):
+            raise SimulationError(f"{path}: unknown node {name}: did you mean {meant}?")
+    return names
+
+
+def _assemble(
+    problem: Mapping[str, object], scenario: dict[str, object], overrides: Overrides, path: FilePath
+) -> World:
     """The arbiter's section says how its part is played, as it does for the live node."""
     arbiter = read_parameters(path, ARBITER_NODE)
-    played = {key.name: arbiter[key.name] for key in ARBITER_PARAMETERS if key.name in arbiter}
+    played = {key.name for key in ARBITER_PARAMETERS}
     try:
-        return make_world(problem, {**played, **scenario})
-    except SimulationError as error:
+        if ARBITER_NODE in _nodes_named(path):
+            read_settings(arbiter)  # for its errors
+        for key in sorted(played & scenario.keys() - arbiter.keys()):
+            raise SimulationError(f"{key} is the arbiter's: put it under {ARBITER_NODE}")
+        settings = {key: arbiter[key] for key in played & arbiter.keys()}
+        return make_world(problem, {**scenario, **settings, **(overrides or {})})
+    except (ParameterError, SimulationError) as error:
         raise SimulationError(f"{path}: {error}") from error
 
 

@@ -11,8 +11,9 @@ from flipteam_ros.game.arrays import Floats
 from flipteam_ros.game.errors import ProblemError
 from flipteam_ros.game.problem import Problem
 from flipteam_ros.game.problem_file import problem_from_parameters
+from flipteam_ros.game.problem_keys import PARAMETERS
 from flipteam_ros.game.rules import Holder
-from flipteam_ros.parameters import did_you_mean
+from flipteam_ros.parameters import did_you_mean, reject_unknown
 from flipteam_ros.sim.errors import SimulationError
 from flipteam_ros.sim.scenario import ACTUAL, START, Scenario, scenario_from_parameters
 from flipteam_ros.wiring.keys import INITIAL_AUTHORITY
@@ -119,7 +120,7 @@ def require_a_car(problem: Problem) -> None:
 def _scenario(values: Mapping[str, object]) -> Scenario:
     try:
         return scenario_from_parameters(values)
-    except ParameterError as error:
+    except (ParameterError, ProblemError) as error:
         raise SimulationError(str(error)) from error
 
 
@@ -128,8 +129,9 @@ def _actual(problem: Mapping[str, object], changes: Mapping[str, object]) -> Pro
         if key.rsplit(".", 1)[-1] in _KEYS_OF_THE_PLAN_ALONE:
             raise SimulationError(f"{ACTUAL}{key} cannot differ: set it in the problem instead")
     try:
+        reject_unknown((key for key in changes if not key.startswith("conditions.")), PARAMETERS)
         return problem_from_parameters({**problem, **changes})
-    except ProblemError as error:
+    except (ParameterError, ProblemError) as error:
         raise SimulationError(f"under {ACTUAL[:-1]}, {error}") from error
 
 

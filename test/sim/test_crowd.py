@@ -1,0 +1,98 @@
+"""The vectorised Monte Carlo against the real gate, and against the paper's transition tables."""
+
+import math
+
+import numpy as np
+import pytest
+from sim_worlds import VEHICLE_FILE, demo_world, paper_world
+
+from flipteam_ros.game import ACTIONS, Action, Holder, load_problem, solve, transition
+from flipteam_ros.sim.crowd import Crowd
+from flipteam_ros.sim.drive import drive, drive_alone
+from flipteam_ros.sim.luck import draw_luck
+from flipteam_ros.sim.policies import following
+from flipteam_ros.sim.rollout import roll_out
+from flipteam_ros.sim.trace import cost_of
+from flipteam_ros.sim.world import the_game
+
+BRIEF = {"horizon": 50}
+WAYWARD = {"ignore_probability": 0.4, "ignore_time": 1.0, "spontaneous_overrides": 10}
+OVERRIDES_PAY = {"override_probability": 0.8, "autonomy.fixed_takeover_cost": 0.05}
+WORLDS = {
+    "the default drive": lambda: demo_world(),
+    "a workload at which the state decides": lambda: demo_world({**BRIEF, "human.workload": 0.1}),
+    "a wayward driver": lambda: demo_world({**BRIEF, "human.workload": 0.05}, **WAYWARD),
+    "a driver slower than the advice": lambda: demo_world(BRIEF, **{"actual.reaction_time": 2.5}),
+    "a condition that ends under advice": lambda: demo_world(
+        BRIEF, **{"stretches.faded_lanes.end": 10.5}
+    ),
+    "a different car": lambda: demo_world(BRIEF, **{"actual.state_matrix": "1 1.9; 0 1"}),
+    "the bare game": lambda: paper_world(),
+    "advice that is not held": lambda: paper_world({"reaction_time": 0.3}, advice_hold=0),
+    "a hold between two steps": lambda: paper_world({"reaction_time": 0.5}, advice_hold=0.27),
+    "advised overrides": lambda: paper_world(OVERRIDES_PAY),
+    "late overrides": lambda: paper_world({**OVERRIDES_PAY, "reaction_time": 0.2}, **WAYWARD),
+    "a dwell": lambda: paper_world({"min_dwell": 0.7, "reaction_time": 0.2}),
+}
+
+
+@pytest.mark.parametrize("name", WORLDS)
+def test_a_vectorised_run_is_the_drive_through_the_gate(name):
+    world = WORLDS[name]()
+    plans = solve(world.problem)
+    gated = drive(world, plans)
+    states = []
+    outcome = roll_out(
+        world, following(plans), draw_luck(world), 1, lambda _, now: states.append(now[0].copy())
+    )
+    assert len(gated.switches) == outcome.switches[0] > 0
+    np.testing.assert_allclose([step.view.state for step in gated.steps], states, atol=1e-9)
+    assert cost_of(world, gated.steps) == pytest.approx(outcome.cost[0])
+
+
+@pytest.mark.parametrize("holder", Holder)
+def test_a_fixed_authority_costs_the_same_in_both_forms(holder):
+    world = demo_world()
+    alone = drive_alone(world, holder, world.steps)
+    assert cost_of(world, alone) == pytest.approx(roll_out(world, holder, draw_luck(world), 1).cost)
+
+
+def assert_frequency(hits, trials, probability):
+    assert abs(hits / trials - probability) <= 4 * math.sqrt(
+        probability * (1 - probability) / trials
+    )
+
+
+@pytest.mark.parametrize("probability", [0, 0.3, 0.6, 1])
+@pytest.mark.parametrize(
+    ("holder", "action"),
+    [
+        (Holder.AUTONOMY, Action.RETAIN),
+        (Holder.AUTONOMY, Action.OVERRIDE),
+        (Holder.AUTONOMY, Action.HANDOFF),
+        (Holder.HUMAN, Action.RETAIN),
+        (Holder.HUMAN, Action.HANDOFF),
+    ],
+)
+def test_frequencies_match_the_transition_tables(holder, action, probability):
+    runs = 20_000
+    world = the_game(load_problem(VEHICLE_FILE, {"override_probability": probability}))
+    crowd = Crowd(world, holder, runs)
+    advice = np.full(runs, ACTIONS.index(action))
+    crowd.play(0, np.ones((runs, 2)), lambda _: advice, next(draw_luck(world, runs)))
+    human_acts, autonomy_acts = action is not Action.RETAIN, action is Action.HANDOFF
+    expected = transition(holder, human_acts, autonomy_acts, probability)
+    assert_frequency(crowd.human.sum(), runs, expected)
+
+
+def test_through_the_gate_overrides_succeed_with_p_and_handoffs_always():
+    world = paper_world({"override_probability": 0.35}, spontaneous_overrides=120)
+    driven = drive(world, solve(world.problem), seconds=600)
+    changed = {action: [] for action in Action}
+    for step in driven.steps:
+        changed[step.action].append(step.steerer is not step.holder)
+    overrides = changed[Action.OVERRIDE]
+    assert len(overrides) > 500
+    assert_frequency(sum(overrides), len(overrides), 0.35)
+    assert set(changed[Action.HANDOFF]) == {True}
+    assert set(changed[Action.RETAIN]) == {False}
