@@ -1,4 +1,4 @@
-"""The planner node: solve the game, publish the plan, and do both again when a parameter changes."""
+"""The planner node: solve the game and publish the plan, again whenever a parameter changes."""
 
 import argparse
 import time
@@ -28,7 +28,7 @@ PROBLEM_FILE = Parameter(
 REPLAN_CHANGE = Parameter(
     "replan.min_change",
     0.0,
-    "Plan again with the arbiter's estimate of p once that is this far from the plan's; 0 for never.",
+    "Plan again with the arbiter's estimate of p once it is this far from the plan's; 0 never.",
     minimum=0,
     maximum=1,
 )

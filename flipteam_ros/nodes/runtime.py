@@ -99,7 +99,7 @@ def start_node(name: str, ros_args: Sequence[str], **node_options: Any) -> Itera
 
 def _fastest_executor() -> Any:
     try:
-        from rclpy.experimental import EventsExecutor
+        from rclpy.experimental.events_executor import EventsExecutor
     except ImportError:
         return SingleThreadedExecutor()
     return EventsExecutor()

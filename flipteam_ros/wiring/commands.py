@@ -45,7 +45,7 @@ class CommandFormat:
         if self.output_type in ACKERMANNS:
             return RateLimits((linear, angular, math.inf), steering=frozenset({1}))
         raise ParameterError(
-            f"rate_limits cannot apply to {self.output_type}, only to Twist and Ackermann commands: "
+            f"rate_limits cannot apply to {self.output_type}, only to Twist and Ackermann: "
             "remove them"
         )
 

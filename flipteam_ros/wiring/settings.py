@@ -39,11 +39,13 @@ class Settings:
     ignored: tuple[str, ...]
     """Keys that seem meant for other nodes."""
 
-    def to_json(self, resolved_topics: Mapping[str, str]) -> str:
-        """What `authority/settings` holds, so that a recording can be replayed by itself."""
-        return json.dumps(
-            {"version": RECORD_VERSION, "parameters": self.parameters, "topics": resolved_topics}
-        )
+    def to_json(self, resolved_topics: Mapping[str, str], started: int = 0) -> str:
+        """What `authority/settings` holds, so that a recording can be replayed by itself.
+
+        `started` tells a restart from a latched message that was heard again.
+        """
+        record = {"parameters": self.parameters, "topics": resolved_topics, "started": started}
+        return json.dumps({"version": RECORD_VERSION, **record})
 
 
 def read_settings(given: Mapping[str, object]) -> Settings:

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.subscription import SubscriptionEventCallbacks
+
+# Its own module was renamed after Humble.
+from rclpy.subscription import SubscriptionEventCallbacks  # type: ignore[attr-defined]
 
 from flipteam_ros.nodes.arbiter import endpoints
 from flipteam_ros.nodes.messages import message_class

@@ -18,7 +18,7 @@ from flipteam_ros.nodes.arbiter.diagnostics import Diagnostics
 from flipteam_ros.nodes.arbiter.inlet import Inlet
 from flipteam_ros.nodes.arbiter.plans import PlanLoader
 from flipteam_ros.nodes.arbiter.services import ECHO_TOPIC, offer_services
-from flipteam_ros.nodes.configuration import declare, given_parameters
+from flipteam_ros.nodes.configuration import PARAMS_FILE, declare, given_parameters
 from flipteam_ros.nodes.plan_message import describe, plan_message
 from flipteam_ros.nodes.runtime import Runtime, latched, start_node
 from flipteam_ros.wiring import cdr, keys, types
@@ -33,7 +33,7 @@ _SECONDS_BETWEEN_REPORTS = 1.0
 def run(options: argparse.Namespace) -> int:
     with start_node(ARBITER_NODE, options.ros_args) as runtime:
         settings = read_settings(given_parameters(runtime, ARBITER_NODE))
-        declare(runtime, keys.PARAMETERS, settings.parameters)
+        declare(runtime, (PARAMS_FILE, *keys.PARAMETERS), settings.parameters)
         Arbiter(runtime, settings).run()
     return 0
 
@@ -130,7 +130,8 @@ class Arbiter(Listener):
         node = self._runtime.node
         own = [actuator.TOPIC, "authority", "authority/mode", "override_estimate"]
         names = [*(inlet.entry.topic for inlet in self._inlets), *own, ECHO_TOPIC, _OWN_PLAN_TOPIC]
-        record = settings.to_json({name: endpoints.resolve(node, name) for name in names})
+        topics = {name: endpoints.resolve(node, name) for name in names}
+        record = settings.to_json(topics, started=time.time_ns())
         node.create_publisher(String, "authority/settings", latched()).publish(String(data=record))
         if self._plans.current:
             message = plan_message(self._plans.current, self._clock.stamp())

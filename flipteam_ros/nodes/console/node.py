@@ -1,0 +1,150 @@
+"""The console's keys, and what it shows."""
+
+import argparse
+import math
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from rclpy.duration import Duration
+
+from flipteam_ros.msg import Authority, Intervention
+from flipteam_ros.nodes.configuration import PARAMS_FILE, declare, given_parameters
+from flipteam_ros.nodes.console.alarm import Alarm, Level
+from flipteam_ros.nodes.console.requester import Requester
+from flipteam_ros.nodes.console.screen import Line, Screen, Style, open_screen
+from flipteam_ros.nodes.console.stick import Stick
+from flipteam_ros.nodes.runtime import Runtime, latched, start_node
+from flipteam_ros.parameters import Parameter, foreign_keys, reject_unknown
+
+SPEED = Parameter("speed", 0.5, "The speed that a key asks for.", "m/s", 0)
+TURN = Parameter("turn", 1.0, "The turn rate that a key asks for.", "rad/s", 0)
+HOLD = Parameter(
+    "hold", 0.6, "How long a press drives: just over the keyboard's repeat delay.", "s", 0.05, 10
+)
+USE_STAMPED = Parameter("use_stamped", True, "Publish TwistStamped, or with false, Twist.")
+FRAME_ID = Parameter("frame_id", "base_link", "The frame of stamped commands.")
+PARAMETERS: tuple[Parameter[Any], ...] = (PARAMS_FILE, SPEED, TURN, HOLD, USE_STAMPED, FRAME_ID)
+
+_NODE = "flipteam_console"
+_DIRECTIONS = {
+    "u": (1, 1),
+    "i": (1, 0),
+    "o": (1, -1),
+    "j": (0, 1),
+    "l": (0, -1),
+    "m": (-1, -1),
+    ",": (-1, 0),
+    ".": (-1, 1),
+}
+_SCALINGS = {"+": 1.1, "=": 1.1, "-": 1 / 1.1}
+_HELP = (
+    "u i o    arrows drive too     t, k, space   take over and stop",
+    "j   l    + - change speed     h             hand back",
+    "m , .                         q             quit",
+)
+_DEMANDS = {
+    Level.NOTICE: "Please take over (t)",
+    Level.WARNING: "TAKE OVER (t)",
+    Level.EMERGENCY: "!!! TAKE OVER NOW (t) !!!",
+}
+# The arbiter repeats `authority` every second.
+_SECONDS_UNTIL_CONTACT_IS_LOST = 2.5
+_FLASHES_A_SECOND = 2
+
+
+def run(options: argparse.Namespace) -> int:
+    with start_node(_NODE, options.ros_args) as runtime:
+        values = given_parameters(runtime, _NODE)
+        reject_unknown(values.keys() - foreign_keys(values, PARAMETERS), PARAMETERS)
+        declare(runtime, PARAMETERS, values)
+        console = Console(runtime, values)
+        with open_screen() as screen:
+            console.run(screen)
+    return 0
+
+
+class Console:
+    def __init__(self, runtime: Runtime, values: Mapping[str, object]) -> None:
+        node = runtime.node
+        self._runtime = runtime
+        self._speed, self._turn = SPEED.read(values), TURN.read(values)
+        self._stick = Stick(
+            node, USE_STAMPED.read(values), FRAME_ID.read(values), HOLD.read(values)
+        )
+        self._requester = Requester(node)
+        self._alarm = Alarm()
+        self._authority = Authority()
+        self._heard_at = -math.inf
+        self._subscription = node.create_subscription(Authority, "authority", self._hear, latched())
+
+    def run(self, screen: Screen) -> None:
+        try:
+            while self._runtime.running:
+                key = screen.key()
+                now = time.monotonic()
+                self._obey(now, key)
+                self._runtime.spin(0)
+                self._stick.repeat(now)
+                self._requester.repeat(now)
+                advice = self._authority.advice
+                wanted = advice in (Authority.ADVICE_TAKE_OVER, Authority.ADVICE_OVERRIDE)
+                if self._alarm.update(now, wanted, self._authority.urgent):
+                    screen.ring()
+                screen.show(self._lines(now))
+        finally:
+            self._stick.release(time.monotonic())
+            self._stick.publisher.wait_for_all_acked(Duration(seconds=1))
+
+    def _hear(self, authority: Any) -> None:
+        if authority.switches != self._authority.switches:
+            self._requester.outcome = ""
+        self._authority, self._heard_at = authority, time.monotonic()
+        self._requester.hear(authority)
+
+    def _obey(self, now: float, key: str) -> None:
+        if key in _DIRECTIONS:
+            forward, left = _DIRECTIONS[key]
+            if self._authority.mode != Authority.HUMAN or self._requester.is_handing_back:
+                self._requester.ask(now, Intervention.TAKE_OVER)
+            self._stick.press(now, forward * self._speed, left * self._turn)
+        elif key in ("t", "k", " "):
+            self._requester.ask(now, Intervention.TAKE_OVER)
+            self._stick.release(now)
+        elif key == "h":
+            self._stick.release(now)
+            self._requester.ask(now, Intervention.HAND_BACK)
+        elif key in _SCALINGS:
+            self._speed *= _SCALINGS[key]
+            self._turn *= _SCALINGS[key]
+        elif key == "q":
+            self._runtime.running = False
+
+    def _lines(self, now: float) -> list[Line]:
+        authority, publisher = self._authority, self._stick.publisher
+        speed, turn = self._stick.command
+        unheard = "" if publisher.get_subscription_count() else ", where nobody listens"
+        plain = (
+            f"Output: {authority.source or 'stop'}",
+            f"Advice: {authority.advice.replace('_', ' ')}",
+            f"Reason: {authority.reason}",
+            "",
+            f"Sending {speed:.2f} m/s and {turn:.2f} rad/s on {publisher.topic_name}{unheard}",
+            f"Keys ask for {self._speed:.2f} m/s and {self._turn:.2f} rad/s",
+            self._requester.outcome,
+            "",
+            *_HELP,
+        )
+        mode = (f"Mode:   {authority.mode.upper() or 'unknown'}", Style.STRONG)
+        return [self._banner(now), ("", Style.PLAIN), mode, *((t, Style.PLAIN) for t in plain)]
+
+    def _banner(self, now: float) -> Line:
+        if now > self._heard_at + _SECONDS_UNTIL_CONTACT_IS_LOST:
+            return f"NO CONTACT: nothing heard on {self._subscription.topic_name}", Style.ALARM
+        level = self._alarm.level
+        if level is Level.QUIET:
+            offered = self._authority.advice == Authority.ADVICE_HAND_BACK
+            return "Autonomy offers to drive (h)" if offered else "", Style.GOOD
+        if level is Level.EMERGENCY and now * _FLASHES_A_SECOND % 1 < 0.5:
+            return _DEMANDS[level], Style.ALARM
+        return _DEMANDS[level], Style.NOTICE if level is Level.NOTICE else Style.WARNING

@@ -1,0 +1,65 @@
+"""Repeat a takeover or a hand-back, with numbered attempts, until the arbiter answers."""
+
+from typing import Any
+
+from flipteam_ros.msg import Authority, Intervention
+
+_SECONDS_BETWEEN_ATTEMPTS = 0.1
+_SECONDS_TO_TRY_A_HAND_BACK = 2.0
+_TOPIC = "intervention"
+
+
+class Requester:
+    """A takeover is repeated for as long as it takes. A hand-back lapses, so that it cannot start
+    the robot long after the person asked."""
+
+    def __init__(self, node: Any) -> None:
+        self.outcome = ""
+        self._node = node
+        # Apart, so that a lapsed hand-back can be withdrawn without touching the takeover's link.
+        self._takeovers = node.create_publisher(Intervention, _TOPIC, 1)
+        self._hand_backs = node.create_publisher(Intervention, _TOPIC, 1)
+        self._action: int | None = None
+        self._attempt = 0
+        self._asked_at = self._sent_at = 0.0
+
+    @property
+    def is_handing_back(self) -> bool:
+        return self._action == Intervention.HAND_BACK
+
+    def ask(self, now: float, action: int) -> None:
+        if action != self._action:
+            self._withdraw()
+            self._action, self._attempt, self._asked_at = action, 0, now
+            self._send(now)
+
+    def hear(self, authority: Any) -> None:
+        if self._action == Intervention.TAKE_OVER and authority.mode == Authority.HUMAN:
+            self._action, self.outcome = None, "You have control."
+        elif self.is_handing_back and authority.mode == Authority.AUTONOMY:
+            self._action, self.outcome = None, "Handed back."
+
+    def repeat(self, now: float) -> None:
+        lapsed = now > self._asked_at + _SECONDS_TO_TRY_A_HAND_BACK
+        if self.is_handing_back and lapsed:
+            self._withdraw()
+            self.outcome = "The hand-back was not confirmed."
+        elif self._action is not None and now >= self._sent_at + _SECONDS_BETWEEN_ATTEMPTS:
+            self._send(now)
+
+    def _send(self, now: float) -> None:
+        self._attempt += 1
+        self._sent_at = now
+        message = Intervention(action=self._action, attempt=self._attempt)
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        takes_over = self._action == Intervention.TAKE_OVER
+        (self._takeovers if takes_over else self._hand_backs).publish(message)
+        doing = "Taking over" if takes_over else "Handing back"
+        self.outcome = f"{doing}: attempt {self._attempt}"
+
+    def _withdraw(self) -> None:
+        if self.is_handing_back:
+            # DDS would go on resending it, and deliver it whenever the link heals.
+            self._node.destroy_publisher(self._hand_backs)
+            self._hand_backs = self._node.create_publisher(Intervention, _TOPIC, 1)
+        self._action = None

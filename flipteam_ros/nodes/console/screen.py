@@ -1,0 +1,84 @@
+"""The terminal: keys in, a few lines of status out."""
+
+import curses
+import sys
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from enum import Enum
+from typing import Any
+
+from flipteam_ros.nodes.runtime import NodeError
+
+_MILLISECONDS_TO_WAIT_FOR_A_KEY = 20
+_ARROWS = {curses.KEY_UP: "i", curses.KEY_DOWN: ",", curses.KEY_LEFT: "j", curses.KEY_RIGHT: "l"}
+
+
+class Style(Enum):
+    """A colour, or -1 for the terminal's own, and curses attributes."""
+
+    PLAIN = (-1, curses.A_NORMAL)
+    STRONG = (-1, curses.A_BOLD)
+    GOOD = (curses.COLOR_GREEN, curses.A_BOLD)
+    NOTICE = (curses.COLOR_YELLOW, curses.A_BOLD)
+    WARNING = (curses.COLOR_RED, curses.A_BOLD)
+    ALARM = (curses.COLOR_RED, curses.A_BOLD | curses.A_REVERSE)
+
+
+Line = tuple[str, Style]
+
+
+class Screen:
+    def __init__(self, window: Any) -> None:
+        self._window = window
+        self._attributes = {style: style.value[1] for style in Style}
+        window.timeout(_MILLISECONDS_TO_WAIT_FOR_A_KEY)
+        with suppress(curses.error):  # a plain terminal has neither colours nor a cursor to hide
+            curses.use_default_colors()
+            for pair, style in enumerate(Style, start=1):
+                curses.init_pair(pair, style.value[0], -1)
+                self._attributes[style] |= curses.color_pair(pair)
+            curses.curs_set(0)
+
+    def key(self) -> str:
+        """The next key in lower case, or "" after a moment with none."""
+        code = self._window.getch()
+        return _ARROWS.get(code) or (chr(code).lower() if 0 <= code < 128 else "")
+
+    def ring(self) -> None:
+        curses.beep()
+
+    def show(self, lines: Sequence[Line]) -> None:
+        height, width = self._window.getmaxyx()
+        room = max(width - 1, 1)
+        rows = [
+            (row, style)
+            for text, style in lines
+            for row in textwrap.wrap("".join(filter(str.isprintable, text)), room) or [""]
+        ]
+        self._window.erase()
+        for number, (row, style) in enumerate(rows[:height]):
+            with suppress(curses.error):  # the window may have shrunk just now
+                self._window.addstr(number, 0, row.ljust(room), self._attributes[style])
+        self._window.refresh()
+
+
+@contextmanager
+def open_screen() -> Iterator[Screen]:
+    if not (sys.stdin.isatty() and sys.stdout.isatty()):
+        raise NodeError("the console needs a terminal: run it by itself, not from a launch file")
+    try:
+        curses.setupterm()
+    except curses.error as error:
+        raise NodeError(f"cannot use this terminal ({error}): try TERM=xterm") from error
+    window = curses.initscr()
+    try:
+        curses.noecho()
+        curses.cbreak()
+        window.keypad(True)
+        with suppress(curses.error):
+            curses.start_color()
+        yield Screen(window)
+    finally:
+        with suppress(curses.error):  # the terminal may have hung up
+            curses.endwin()
