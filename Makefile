@@ -16,7 +16,7 @@ test: development
 	$(VENV)/bin/python -m pytest $(ARGS)
 
 test-install: development
-	$(VENV)/bin/python -m pytest test/install -m install $(ARGS)
+	$(VENV)/bin/python -m pytest test/install -m install --numprocesses=2 --dist=loadfile $(ARGS)
 
 gate-coverage: development
 	$(VENV)/bin/python -m pytest test/gate --cov=flipteam_ros/gate --cov-fail-under=100 \

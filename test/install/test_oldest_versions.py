@@ -19,4 +19,4 @@ def test_the_offline_tests_pass_on_python_3_10_and_numpy_1_21_with_no_ros(tmp_pa
         **OFFLINE_ONLY,
     )
     assert environment.run("python", "-c", "import numpy; print(numpy.__version__)") == "1.21.5\n"
-    print(environment.run("python", "-m", "pytest", "--ignore=test/nodes", cwd=source))
+    environment.run("python", "-m", "pytest", "--ignore=test/nodes", cwd=source)

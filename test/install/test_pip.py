@@ -4,17 +4,31 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-from installing import NO_COMPILER, OFFLINE_ONLY, ROOT, Environment, copy_checkout, run
+from installing import NO_COMPILER, OFFLINE_ONLY, Environment, copy_checkout, run
 
 pytestmark = pytest.mark.install
 
 
 @pytest.fixture(scope="module")
-def sdist(tmp_path_factory):
+def repository(tmp_path_factory):
+    folder = copy_checkout(tmp_path_factory.mktemp("repository"))
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for arguments in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "--message=Test"]):
+        run([*git, *arguments], cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def git_url(repository):
+    # Older pips refuse a file URL with no host.
+    return f"git+file://localhost{repository}"
+
+
+@pytest.fixture(scope="module")
+def sdist(repository):
     """Made with no ROS, which must not stop it from building the nodes elsewhere."""
-    source = copy_checkout(tmp_path_factory.mktemp("source"))
-    run([sys.executable, "-m", "build", "--sdist"], cwd=source, **OFFLINE_ONLY)
-    [archive] = source.glob("dist/*.tar.gz")
+    run([sys.executable, "-m", "build", "--sdist"], cwd=repository, **OFFLINE_ONLY)
+    [archive] = repository.glob("dist/*.tar.gz")
     return archive
 
 
@@ -24,15 +38,6 @@ def wheel(tmp_path_factory, sdist):
     builder.run("pip", "wheel", "--no-deps", sdist)
     [archive] = builder.home.glob("*.whl")
     return archive
-
-
-@pytest.fixture(scope="module")
-def git_url(tmp_path_factory):
-    repository = copy_checkout(tmp_path_factory.mktemp("repository"))
-    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
-    for arguments in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "--message=Test"]):
-        run([*git, *arguments], cwd=repository)
-    return f"git+{repository.as_uri()}"
 
 
 @pytest.fixture
@@ -57,17 +62,13 @@ def test_the_wheel_gives_the_offline_tools_and_its_extra_adds_the_nodes(environm
     assert "no ROS is sourced" in environment.refusal("arbiter", PYTHONPATH=str(another_ros))
 
 
-def test_the_wheel_holds_every_shipped_file_and_uninstalls_whole(environment, wheel):
+def test_the_wheel_holds_every_shipped_file_and_uninstalls_whole(environment, wheel, repository):
     environment.install("--no-deps", wheel)
     [site] = environment.prefix.glob("lib/*/site-packages")
     share = environment.prefix / "share" / "flipteam_ros"
-    for folder, root in {
-        "flipteam_ros": site,
-        "config": share,
-        "launch": share,
-        "msg": share,
-    }.items():
-        files = run(["git", "ls-files", folder], cwd=ROOT).splitlines()
+    for folder in ("config", "flipteam_ros", "launch", "msg"):
+        root = site if folder == "flipteam_ros" else share
+        files = run(["git", "ls-files", folder], cwd=repository).splitlines()
         assert files
         assert [name for name in files if not (root / name).is_file()] == []
 
