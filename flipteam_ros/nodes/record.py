@@ -10,7 +10,13 @@ from std_msgs.msg import String
 
 from flipteam_ros.analysis.bags.writer import BagWriter
 from flipteam_ros.analysis.errors import AnalysisError
-from flipteam_ros.analysis.replay.layout import CLOCK, DIAGNOSTICS, SETTINGS, read_recorded
+from flipteam_ros.analysis.replay.layout import (
+    AUTHORITY,
+    CLOCK,
+    DIAGNOSTICS,
+    SETTINGS,
+    read_recorded,
+)
 from flipteam_ros.gate import Gate, Listener
 from flipteam_ros.nodes.arbiter.endpoints import resolve
 from flipteam_ros.nodes.message_text import definition_of
@@ -63,7 +69,7 @@ def _usual_topics() -> list[str]:
     """What is recorded even before an arbiter has named its topics."""
     settings = read_settings({})
     table = inputs(settings, Gate(settings.gate, Listener()), lambda *_: None)
-    return [SETTINGS, CLOCK, DIAGNOSTICS, *(entry.topic for entry in table)]
+    return [SETTINGS, AUTHORITY, CLOCK, DIAGNOSTICS, *(entry.topic for entry in table)]
 
 
 class Recorder:

@@ -9,6 +9,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 
 from flipteam_ros.analysis.bags.definitions import supplied_types
+from flipteam_ros.game import plan_to_bytes
 
 EPOCH = 1_700_000_000 * 10**9
 TYPES = supplied_types()
@@ -64,6 +65,40 @@ def flag(value):
 
 def intervention(action, attempt=0):
     return make("flipteam_ros/Intervention", header=header(), action=action, attempt=attempt)
+
+
+def authority(mode, reason="from the start", switches=0):
+    return make(
+        "flipteam_ros/Authority",
+        header=header(),
+        mode=mode,
+        source=mode,
+        stopped=False,
+        advice="none",
+        urgent=False,
+        margin=0.0,
+        reason=reason,
+        switches=switches,
+        switch_reason=reason,
+    )
+
+
+def plan_message(plans):
+    return make(
+        "flipteam_ros/Plan",
+        header=header(),
+        solver="",
+        dt=0.0,
+        horizon=0,
+        override_probability=0.0,
+        state_names=[],
+        conditions=[],
+        data=np.frombuffer(plan_to_bytes(plans), np.uint8),
+    )
+
+
+def clock(seconds):
+    return make("rosgraph_msgs/Clock", clock=stamp(seconds))
 
 
 def stream(topic, message, start, stop, rate=10):

@@ -109,7 +109,7 @@ def _recorded(recorded: Json) -> str:
     count, differences = len(recorded["switches"]), recorded["differences"]
     if recorded["same_switches"] and not differences:
         return f"the same {count} switches as replayed"
-    how = "at other times" if recorded["same_switches"] else "or reasons unlike the replay's"
+    how = "at other times" if recorded["same_switches"] else "unlike the replay's"
     return f"{count} switches, {how}; {_differences(differences)}"
 
 

@@ -76,7 +76,7 @@ def _replay(bag: Bag, request: Request, traces: Traces | None, progress: Progres
     arbiter = player.arbiter
     return Replay(
         path=bag.path,
-        start_time=player.origin / 1e9,
+        start_time=player.origin,
         messages=dict(sorted(player.counts.items())),
         other_messages={t: n for t, n in sorted(bag.counts.items()) if t not in player.counts},
         faults=bag.faults,

@@ -67,6 +67,7 @@ class Traces:
         if not self._states_only:
             if source not in self.commands:
                 self.commands[source] = Series(limit=self._limit)
+                self.output.width = self.output.width or len(values)
             self.commands[source].add(time, values)
 
     def add_output(self, time: float, values: Sequence[float] | None) -> None:

@@ -141,7 +141,7 @@ def _statistics(events: Mapping[str, list[Json]]) -> Json:
 
 
 def _against_recorded(recorded: History, replayed: History) -> Json:
-    later = [switch for switch in replayed.switches if switch.time >= recorded.start]
+    later = [switch for switch in replayed.switches if switch.time > recorded.start]
     return {
         "start": recorded.start,
         "first_holder": recorded.first_holder.value,

@@ -9,7 +9,14 @@ import yaml
 from flipteam_ros.analysis.errors import AnalysisError
 from flipteam_ros.files.parameter_file import read_parameters
 from flipteam_ros.files.progress import Progress
-from flipteam_ros.game import load_plan, plan_to_bytes, problem_from_parameters, problem_keys, solve
+from flipteam_ros.game import (
+    ProblemError,
+    load_plan,
+    plan_to_bytes,
+    problem_from_parameters,
+    problem_keys,
+    solve,
+)
 from flipteam_ros.game.problem_file import PLANNER_NODE
 from flipteam_ros.parameters import Parameter, reject_unknown
 from flipteam_ros.wiring import keys
@@ -56,7 +63,12 @@ def read_tuning(
     for key in (keys.TWIST_MUX_FILES, keys.PLAN_FILE):
         parameters.pop(key.name, None)
     if problem:
-        return Tuning(parameters, plan_to_bytes(solve(problem_from_parameters(problem), progress)))
+        try:
+            plans = solve(problem_from_parameters(problem), progress)
+        except ProblemError as error:
+            source = ", ".join(map(str, files)) or "--set needs the whole problem in --params"
+            raise AnalysisError(f"{source}: {error}") from error
+        return Tuning(parameters, plan_to_bytes(plans))
     return Tuning(parameters, plan_to_bytes(load_plan(plan_file)) if plan_file else None)
 
 

@@ -1,0 +1,126 @@
+import json
+import signal
+import subprocess
+import time
+
+import pytest
+from analysis.bag_making import TYPES
+from arbiter_rig import PATIENT, Rig, stamped, twist
+from geometry_msgs.msg import Twist, TwistStamped
+from ros_harness import BEST_EFFORT, FLIPTEAM, PATIENCE
+from rosbags.highlevel import AnyReader
+from rosbags.typesys import get_types_from_msg
+from std_msgs.msg import Bool
+
+from flipteam_ros.analysis.replay.request import Request
+from flipteam_ros.analysis.replay.run import replay_bag
+from flipteam_ros.analysis.replay.series import Traces
+from flipteam_ros.analysis.replay.summary import summarise
+from flipteam_ros.nodes.message_text import definition_of
+
+
+def record(graph, *topics):
+    return graph.start("record", args=["--out", graph.folder / "bag", *topics])
+
+
+def wait_for_the_recorder(graph, *topics):
+    def listens(topic):
+        peers = graph.node.get_subscriptions_info_by_topic(f"{graph.namespace}/{topic}")
+        return any(peer.node_name == "flipteam_recorder" for peer in peers)
+
+    graph.wait(lambda: all(map(listens, topics)), "the recorder to subscribe")
+
+
+def test_a_recorded_demo_replays_to_the_live_switches_and_reasons(tmp_path):
+    command = [*FLIPTEAM, "demo", "--seconds", "12", "--json", "--record", "bag"]
+    live = json.loads(subprocess.check_output(command, cwd=tmp_path, timeout=3 * PATIENCE))
+    summary = summarise(replay_bag(tmp_path / "bag", Request()))
+    ran, replayed = ([(s["to"], s["reason"]) for s in run["switches"]] for run in (live, summary))
+    assert {to for to, _ in ran} == {"human", "autonomy"}
+    assert replayed == ran
+    assert summary["recorded"]["same_switches"] and not summary["partial"]
+
+
+def test_a_recording_that_joins_late_is_a_standard_bag_of_all_that_was_heard_and_said(graph):
+    lock = {"locks.halt.topic": "halt", "locks.halt.priority": 255}
+    rig = Rig(graph, PATIENT | lock, ros_args=["-r", "human/cmd_vel:=pad"])
+    rig.drive("autonomy/cmd_vel", stamped(2.0))
+    rig.hand_back()
+    recorder = record(graph, "extra")
+    pad = graph.publisher(Twist, "pad", BEST_EFFORT, subscribers=2)
+    graph.publisher(Bool, "halt", subscribers=2).publish(Bool(data=False))
+    graph.publisher(Bool, "extra").publish(Bool(data=True))
+    wait_for_the_recorder(graph, "authority/requests", "authority", "override_estimate")
+    graph.wait_for_more(rig.authorities, 2)
+    graph.stream(pad, twist(0.5))
+    rig.until(mode="human", stopped=False)
+    rig.hand_back()
+    graph.wait_for_more(rig.authorities, 2)
+    assert recorder.stop() == 0
+
+    with AnyReader([graph.folder / "bag"]) as reader:
+        last = {
+            connection.topic.removeprefix(f"{graph.namespace}/"): reader.deserialize(
+                data, connection.msgtype
+            )
+            for connection, _, data in reader.messages()
+        }
+    assert last.keys() == {
+        *("pad", "autonomy/cmd_vel", "halt", "extra", "cmd_vel_out", "override_estimate"),
+        *(
+            "authority",
+            "authority/mode",
+            "authority/requests",
+            "authority/settings",
+            "/diagnostics",
+        ),
+    }
+    assert (last["pad"].linear.x, last["cmd_vel_out"].twist.linear.x) == (0.5, 2.0)
+    summary = summarise(replay_bag(graph.folder / "bag", Request()))
+    assert [switch["to"] for switch in summary["switches"]] == ["human", "autonomy"]
+    assert summary["recorded"]["same_switches"]
+
+
+def test_a_killed_recorder_leaves_a_bag_that_replays_up_to_its_last_second(graph):
+    recorder = record(graph)
+    started = time.monotonic()
+    stream = graph.stream(
+        graph.publisher(TwistStamped, "human/cmd_vel"), lambda: stamped(time.monotonic() - started)
+    )
+    graph.wait(lambda: stream.sent > 100)
+    killed = stream.message().twist.linear.x
+    recorder.stop(signal.SIGKILL)
+    traces = Traces()
+    assert "cut off" in replay_bag(graph.folder / "bag", Request(), traces).faults[0]
+    assert traces.commands["human"].rows()[-1, 1] > killed - 1.5
+
+
+def test_a_publisher_with_a_weaker_qos_that_comes_later_is_recorded_too(graph):
+    recorder = record(graph)
+    graph.publisher(Twist, "human/cmd_vel")
+    stream = graph.stream(graph.publisher(Twist, "human/cmd_vel", BEST_EFFORT), twist(1.0))
+    graph.wait(lambda: stream.sent > 20)
+    assert recorder.stop(signal.SIGTERM) == 0
+    assert replay_bag(graph.folder / "bag", Request()).messages[f"{graph.namespace}/human/cmd_vel"]
+
+
+def test_an_existing_folder_is_refused(graph):
+    (graph.folder / "bag").mkdir()
+    recorder = record(graph)
+    assert recorder.wait() == 2 and "exists already" in recorder.output
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "nav_msgs/msg/Odometry",
+        "rcl_interfaces/msg/ParameterDescriptor",
+        "sensor_msgs/msg/Joy",
+        "diagnostic_msgs/msg/DiagnosticArray",
+        "flipteam_ros/msg/Plan",
+    ],
+)
+def test_a_definition_has_the_fields_of_the_real_one(name):
+    found = get_types_from_msg(definition_of(name), name)
+    assert len(found) > 1
+    assert all(fields == TYPES.fielddefs[key][1] for key, (_, fields) in found.items())
