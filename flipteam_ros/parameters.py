@@ -3,11 +3,12 @@
 import difflib
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar, cast
 
-from flipteam_ros.errors import ParameterError
+from flipteam_ros.errors import FlipTeamError, ParameterError
 
 Value = TypeVar("Value", bool, int, float, str, tuple[str, ...], tuple[float, ...])
 
@@ -117,6 +118,17 @@ def reject_unknown(values: Iterable[str], declared: Iterable[Parameter[Any]]) ->
             member = key.split(".")[1] if key.count(".") >= 2 else _PLACEHOLDER
             candidates = [name.replace(_PLACEHOLDER, member) for name in names]
             raise ParameterError(f"unknown key {key}: {did_you_mean(key, candidates)}")
+
+
+@contextmanager
+def naming_files(*paths: str) -> Iterator[None]:
+    """Put the files that the values came from, if any, before an error about them."""
+    try:
+        yield
+    except FlipTeamError as error:
+        if not any(paths):
+            raise
+        raise type(error)(f"{', '.join(paths)}: {error}") from error
 
 
 def members(values: Iterable[str], family: str) -> list[str]:

@@ -18,7 +18,7 @@ class Watchdog:
     """Expired until first fed, and again when not fed for longer than its timeout."""
 
     def __init__(self, timeout: float) -> None:
-        self._timeout = nanoseconds(timeout) or math.inf
+        self._timeout = nanoseconds(timeout) if timeout else math.inf
         self._deadline = -math.inf
 
     def feed(self, now: int) -> None:
@@ -63,7 +63,7 @@ class Source:
 
     def excuse_current_command(self) -> None:
         """At a hand-back: a hand that is still on the stick is not a new takeover."""
-        self._under_way = self._latest
+        self._under_way = self._latest if self._valid and any(self._latest) else ()
 
     def forget(self) -> None:
         for watchdog in (self.arrivals, self.heartbeat, self._stream):

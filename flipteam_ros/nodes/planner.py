@@ -18,7 +18,13 @@ from flipteam_ros.msg import OverrideEstimate, Plan
 from flipteam_ros.nodes.configuration import declare, plain, ros_parameters
 from flipteam_ros.nodes.plan_message import describe, plan_message
 from flipteam_ros.nodes.runtime import Runtime, latched, start_node
-from flipteam_ros.parameters import Parameter, foreign_keys, is_ros_key, reject_unknown
+from flipteam_ros.parameters import (
+    Parameter,
+    foreign_keys,
+    is_ros_key,
+    naming_files,
+    reject_unknown,
+)
 
 PROBLEM_FILE = Parameter(
     "problem_file",
@@ -79,12 +85,10 @@ class Planner:
                 else "there is no problem to solve: add `--ros-args -p problem_file:=FILE`"
             )
         started = time.monotonic()
-        try:
+        with naming_files(path):
             reject_unknown([key for key in values if key.startswith("replan.")], PARAMETERS)
             replanning = REPLAN_CHANGE.read(values), REPLAN_TAKEOVERS.read(values)
             problem = problem_from_parameters(values)
-        except FlipTeamError as error:
-            raise ParameterError(f"{path}: {error}" if path else str(error)) from error
         with show_progress("planning") as progress:
 
             def go_on(share: float) -> None:

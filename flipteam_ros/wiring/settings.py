@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from flipteam_ros.errors import ParameterError
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate import GateConfig, HandBack
-from flipteam_ros.parameters import foreign_keys, reject_unknown
+from flipteam_ros.parameters import foreign_keys, naming_files, reject_unknown
 from flipteam_ros.wiring import keys
 from flipteam_ros.wiring.commands import CommandFormat, read_command_format
 from flipteam_ros.wiring.sources import (
@@ -49,17 +49,18 @@ class Settings:
 
 
 def read_settings(given: Mapping[str, object]) -> Settings:
-    merged: dict[str, object] = {}
-    for path in filter(None, keys.TWIST_MUX_FILES.read(given)):
-        from_file = read_twist_mux_file(path)
-        try:
-            reject_unknown(_own(from_file), keys.PARAMETERS)
-        except ParameterError as error:
-            raise ParameterError(f"{path}: {error}") from error
-        merged.update(from_file)
-    merged.update(given)
+    paths = filter(None, keys.TWIST_MUX_FILES.read(given))
+    files = {path: read_twist_mux_file(path) for path in paths}
+    merged = {key: value for values in (*files.values(), given) for key, value in values.items()}
     merged.pop(keys.TWIST_MUX_FILES.name, None)
-    values = with_default_sources(_own(merged))
+    with naming_files(*files):
+        return _checked(merged)
+
+
+def _checked(merged: Mapping[str, object]) -> Settings:
+    ignored = tuple(foreign_keys(merged, keys.PARAMETERS))
+    unused = {*ignored, *filter(_TWIST_MUX_LABEL.fullmatch, merged)}
+    values = with_default_sources({key: merged[key] for key in merged if key not in unused})
     reject_unknown(values, keys.PARAMETERS)
     _check_buttons(values)
 
@@ -79,17 +80,7 @@ def read_settings(given: Mapping[str, object]) -> Settings:
         finite_horizon=keys.HORIZON_MODE.read(values) == "finite",
         override_forgetting=keys.OVERRIDE_FORGETTING.read(values),
     )
-    ignored = tuple(foreign_keys(merged, keys.PARAMETERS))
     return Settings(gate, sources, locks, commands, read_state_format(values), values, ignored)
-
-
-def _own(values: Mapping[str, object]) -> dict[str, object]:
-    foreign = set(foreign_keys(values, keys.PARAMETERS))
-    return {
-        key: value
-        for key, value in values.items()
-        if key not in foreign and not _TWIST_MUX_LABEL.fullmatch(key)
-    }
 
 
 def _check_buttons(values: Mapping[str, object]) -> None:

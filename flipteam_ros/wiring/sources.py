@@ -84,6 +84,8 @@ def _topic(values: Mapping[str, object], key: Parameter[str]) -> str:
 def _autonomy_names(values: Mapping[str, object], priorities: Mapping[str, int]) -> set[str]:
     listed = keys.AUTONOMY_TOPICS.read(values)
     if not listed:
+        if priorities.keys() == {side.value for side in Holder}:
+            return {Holder.AUTONOMY.value}
         lowest = min(priorities.values())
         return {name for name, priority in priorities.items() if priority == lowest}
     for name in filter(None, listed):

@@ -18,9 +18,10 @@ from flipteam_ros.nodes.arbiter.diagnostics import Diagnostics
 from flipteam_ros.nodes.arbiter.inlet import Inlet
 from flipteam_ros.nodes.arbiter.plans import PlanLoader
 from flipteam_ros.nodes.arbiter.services import ECHO_TOPIC, offer_services
-from flipteam_ros.nodes.configuration import PARAMS_FILE, declare, given_parameters
+from flipteam_ros.nodes.configuration import PARAMS_FILE, declare, given_parameters, ros_parameters
 from flipteam_ros.nodes.plan_message import describe, plan_message
 from flipteam_ros.nodes.runtime import Runtime, latched, start_node
+from flipteam_ros.parameters import naming_files
 from flipteam_ros.wiring import cdr, keys, types
 from flipteam_ros.wiring.commands import TWISTS
 from flipteam_ros.wiring.inputs import Handler, Input, Role, inputs
@@ -32,7 +33,9 @@ _SECONDS_BETWEEN_REPORTS = 1.0
 
 def run(options: argparse.Namespace) -> int:
     with start_node(ARBITER_NODE, options.ros_args) as runtime:
-        settings = read_settings(given_parameters(runtime, ARBITER_NODE))
+        given = given_parameters(runtime, ARBITER_NODE)
+        with naming_files(PARAMS_FILE.read(ros_parameters(runtime))):
+            settings = read_settings(given)
         declare(runtime, (PARAMS_FILE, *keys.PARAMETERS), settings.parameters)
         Arbiter(runtime, settings).run()
     return 0

@@ -1,0 +1,14 @@
+from flipteam_ros.isolation import private_domain
+
+
+def test_each_domain_is_its_own_and_has_no_way_off_the_host(monkeypatch):
+    monkeypatch.setenv("ROS_STATIC_PEERS", "robot.invalid")
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
+    monkeypatch.setenv("ROS_DISTRO", "humble")
+    with private_domain() as first, private_domain() as second:
+        assert first["ROS_DOMAIN_ID"] != second["ROS_DOMAIN_ID"]
+    assert "ROS_STATIC_PEERS" not in first
+    assert (first["ROS_AUTOMATIC_DISCOVERY_RANGE"], first["ROS_LOCALHOST_ONLY"]) == (
+        "LOCALHOST",
+        "1",
+    )
