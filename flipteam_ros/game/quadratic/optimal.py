@@ -20,7 +20,7 @@ class PointBasedBackup:
         self._max_pieces = max_pieces(problem)
         # A piece is dropped if it saves less than this share of the cost, wherever it wins.
         # With more than two states, the gaps between samples cost more than that anyway.
-        self._tolerance = 1e-5 if len(problem.state_names) <= 2 else 1e-3
+        self._tolerance = 1e-5 if len(problem.state_names) <= 2 else 2e-3
 
     def __call__(self, step: int, options: dict[Holder, Options]) -> dict[Holder, Indices]:
         points = self._sampler.points(step, options[Holder.HUMAN])

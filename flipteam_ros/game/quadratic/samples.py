@@ -12,6 +12,7 @@ from flipteam_ros.game.problem import Problem
 from flipteam_ros.game.quadratic.pieces import coefficient_count, features, matrices_of
 
 _GROUPS = 64
+_EMPHASIS = 32
 _MAX_COEFFICIENTS = 2_000_000
 # A valley flatter than this is rounding, in a cost that is only semidefinite.
 _FLATTEST = 1e-9
@@ -20,7 +21,7 @@ _FLATTEST = 1e-9
 class Sampler:
     def __init__(self, problem: Problem) -> None:
         self._size = len(problem.state_names)
-        self._first_choice = problem.reaction_steps
+        self._first_read = [problem.reaction_steps + n for n in (1, max(problem.dwell_steps, 1))]
         self._workload_gap = abs(problem.human.workload - problem.autonomy.workload)
         self._has_constants = bool(
             self._workload_gap
@@ -48,10 +49,17 @@ class Sampler:
         return points
 
     def _group_size(self, step: int) -> int:
-        """Early steps get more samples: states have yet to decay, so errors there cost most."""
-        count = 2048 if self._size > 2 or (self._size == 2 and self._has_constants) else 512
-        distance = max(step - self._first_choice, 0)
-        count *= 8 if distance <= 4 else 4 if distance <= 8 else 2 if distance <= 16 else 1
+        """Most samples go to the values that the first decision reads, and fewer to later ones.
+
+        A piece missed there is lost outright. Later, the state has decayed, and other pieces
+        make up for it. No decision reads the value of step 0.
+        """
+        freedom = self._size - 1 + self._has_constants
+        if not step or not freedom:
+            return 1
+        # Only the consent to a hand-back reads a value from within the reaction time.
+        lag = min((step - read + 1 for read in self._first_read if step >= read), default=8)
+        count = (2048 if freedom > 1 else 512) * max(_EMPHASIS // lag, 1)
         return min(count, _MAX_COEFFICIENTS // coefficient_count(self._size)) // _GROUPS
 
 
