@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Indices = NDArray[np.signedinteger[Any]]
+Indices = NDArray["np.signedinteger[Any]"]
 Flags = NDArray[np.bool_]
 
 

@@ -63,6 +63,9 @@ class Plan(Outline, ABC):
         actions, _ = self._choose(options, holder, step + wait, handoffs_only=False)
         return paid + options.cost_of(actions, self._probability(step + wait))
 
+    def prepare_every_step(self) -> None:
+        """Spend time and memory now, so that stepping through the horizon does not pause."""
+
     @abstractmethod
     def stage_cost(self, states: ArrayLike, holder: Holder, step: int = 0) -> Floats:
         """What a step in charge costs, workload included."""

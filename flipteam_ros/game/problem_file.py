@@ -17,7 +17,6 @@ PLANNER_NODE = "flipteam_planner"
 
 # These keys belong to the planner node, which checks them.
 _PROBLEM_FILE = "problem_file"
-_FILE_KEYS = (_PROBLEM_FILE, "params_file")
 _REPLANNING = "replan."
 
 
@@ -45,7 +44,7 @@ def _with_conditions(values: Mapping[str, object], overrides: Mapping[str, objec
         family, *rest = key.split(".", 2)
         if family == "conditions" and len(rest) == 2:
             variants.setdefault(rest[0], {})[rest[1]] = value
-        elif key in _FILE_KEYS or key.startswith(_REPLANNING) or is_ros_key(key):
+        elif key == _PROBLEM_FILE or key.startswith(_REPLANNING) or is_ros_key(key):
             continue
         elif len(rest) == 2 or family == "conditions":
             raise ProblemError(

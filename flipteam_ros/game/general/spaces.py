@@ -1,5 +1,6 @@
 """The states at which values are tabulated, and how any other state is read from a table."""
 
+import bisect
 import itertools
 import math
 from functools import cached_property
@@ -43,6 +44,7 @@ class Grid:
         self.count = _checked_count(math.prod(shape))
         self.dimension = len(axes)
         self.blend_size = 2**self.dimension
+        self._axis_lists = [axis.tolist() for axis in self.axes]
         self._ranks = [np.arange(length, dtype=float) for length in shape]
         self._last_cell = np.array(shape) - 2
         self._strides = np.array([math.prod(shape[index + 1 :]) for index in range(len(shape))])
@@ -54,19 +56,31 @@ class Grid:
         return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1).reshape(self.count, -1)
 
     def locate(self, states: Floats) -> Blend:
+        if states.ndim == 1:
+            return self._locate_one(states.tolist())
         places = np.empty(states.shape)
         for index, (axis, ranks) in enumerate(zip(self.axes, self._ranks, strict=True)):
             places[..., index] = np.interp(states[..., index], axis, ranks)
         cells = np.minimum(places.astype(np.intp), self._last_cell)
         shares = (places - cells)[..., None]
-        weights = np.where(self._corners[:, 0], shares[..., 0, :], 1 - shares[..., 0, :])
-        for index in range(1, self.dimension):
+        weights = np.ones((*states.shape[:-1], self.blend_size))
+        for index in range(self.dimension):
             share = shares[..., index, :]
             weights *= np.where(self._corners[:, index], share, 1 - share)
         return Blend((cells @ self._strides)[..., None] + self._offsets, weights)
 
     def locate_successors(self, states: Floats, source: str) -> Blend:
         return self.locate(states)
+
+    def _locate_one(self, state: list[float]) -> Blend:
+        """For one state, plain Python is several times faster than numpy."""
+        first, weights = 0, [1.0]
+        for value, axis in zip(state, self._axis_lists, strict=True):
+            cell = bisect.bisect(axis, value, 1, len(axis) - 1) - 1
+            share = min(max((value - axis[cell]) / (axis[cell + 1] - axis[cell]), 0), 1)
+            first = first * len(axis) + cell
+            weights = [weight * part for weight in weights for part in (1 - share, share)]
+        return Blend(first + self._offsets, np.array(weights))
 
 
 class FiniteStates:

@@ -19,6 +19,7 @@ Recipes = Sequence[dict[Holder, Indices]]
 
 # Pieces are some thirty times larger than their recipes, so only a window of steps is kept.
 _WINDOW_BYTES = 6 * 2**20
+_PREPARED_WINDOW_BYTES = 128 * 2**20
 _KEPT_PRICE_LISTS = 8
 
 
@@ -43,6 +44,7 @@ class QuadraticPlan(Plan):
         self.problem = problem
         self.recipes = recipes
         self._values: Values = {}
+        self._window_bytes = _WINDOW_BYTES
         self._price_lists: dict[tuple[Holder, int, int], _PriceList] = {}
         with np.errstate(all="ignore"):
             self._recursion = Recursion(problem)
@@ -53,6 +55,12 @@ class QuadraticPlan(Plan):
         for holder in Holder:
             for wait in self._waits[holder]:
                 self._price_list(holder, 0, wait)
+
+    def prepare_every_step(self) -> None:
+        self._window_bytes = _PREPARED_WINDOW_BYTES
+        if self.horizon not in self._values or 1 not in self._values:
+            self._values = {}
+            self._window(0)
 
     def stage_cost(self, states: ArrayLike, holder: Holder, step: int = 0) -> Floats:
         return self.problem.stage_cost(self._checked(states, step), holder, step)
@@ -109,7 +117,7 @@ class QuadraticPlan(Plan):
         size = 0
         for reached in self._recursion.sweep(lambda at, _: self.recipes[at], values):
             size += _size(values[reached])
-            while size > _WINDOW_BYTES and (latest := next(iter(values))) > max(
+            while size > self._window_bytes and (latest := next(iter(values))) > max(
                 last, reached + self._recursion.span
             ):
                 size -= _size(values.pop(latest))
