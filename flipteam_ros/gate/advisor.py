@@ -58,12 +58,15 @@ class Advisor:
         self._switched_at = now
         self._withdraw()
 
-    def review(self, now: int, holder: Holder) -> None:
+    def review(self, now: int, holder: Holder) -> bool:
+        """Return whether the advice, or the reason for having none, has changed."""
+        before = self.advice, self.no_advice_reason
         plan = self._usable_plan(now)
         if plan is None:
             self._withdraw()
         elif self._has_news and now >= self._next_decision:
             self._decide(now, holder, plan)
+        return before != (self.advice, self.no_advice_reason)
 
     def accepts_hand_back(self, now: int) -> bool:
         plan = self._usable_plan(now)

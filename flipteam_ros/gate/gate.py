@@ -116,8 +116,8 @@ class Gate:
         self._review(now)
 
     def tick(self, now: int) -> None:
+        self._advisor.review(now, self.holder)
         self._settle(now, on_tick=True)
-        self._review(now)
 
     def forget_inputs(self, now: int) -> None:
         """Time has jumped, so nothing heard before now may count as fresh."""
@@ -157,8 +157,8 @@ class Gate:
             self._switch(now, "the human fell silent")
 
     def _review(self, now: int) -> None:
-        self._advisor.review(now, self.holder)
-        self._settle(now)
+        if self._advisor.review(now, self.holder):
+            self._settle(now)
 
     def _settle(self, now: int, on_tick: bool = False) -> None:
         """Replace an applied command that may no longer stand, then report any change."""

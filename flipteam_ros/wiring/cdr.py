@@ -1,5 +1,5 @@
-"""Twist and TwistStamped straight from and to their bytes, which spares a command the costly
-trip through Python message objects."""
+"""The busiest messages straight from and to their bytes, which spares them the costly trip
+through Python message objects."""
 
 import struct
 
@@ -10,6 +10,8 @@ ZERO_TWIST: Values = (0.0,) * 6
 
 _LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 _STAMP_AT, _FRAME_LENGTH_AT, _FRAME_AT = 4, 12, 16
+_NO_LAYOUT = _LITTLE_ENDIAN + bytes(4)
+_OFFSET_AT, _COUNT_AT, _PADDING_AT, _FLOATS_AT = 8, 12, 16, 20
 _READ_NUMBERS = {0: struct.Struct(">6d").unpack_from, 1: struct.Struct("<6d").unpack_from}
 _READ_LENGTH = {0: struct.Struct(">I").unpack_from, 1: struct.Struct("<I").unpack_from}
 _TWIST = struct.Struct("<4s6d")
@@ -30,6 +32,14 @@ def read_twist_stamped(data: bytes) -> tuple[Values, bytes]:
     except (LookupError, struct.error):
         raise MessageError("a message is not a TwistStamped in plain CDR") from None
     return values, data[_FRAME_AT : _FRAME_AT + length - 1]
+
+
+def read_plain_floats(data: bytes) -> Values | None:
+    """The numbers of a little-endian Float64MultiArray with no layout, and otherwise None."""
+    count = int.from_bytes(data[_COUNT_AT:_PADDING_AT], "little")
+    if data[:_OFFSET_AT] != _NO_LAYOUT or len(data) < _FLOATS_AT + 8 * count:
+        return None
+    return struct.unpack_from(f"<{count}d", data, _FLOATS_AT)
 
 
 def write_twist(values: Values) -> bytes:

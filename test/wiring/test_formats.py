@@ -47,6 +47,19 @@ def test_twists_in_cdr_agree_with_rosbags(numbers, frame, little_endian):
     assert STORE.deserialize_cdr(written, types.TWIST_STAMPED) == stamped
 
 
+@pytest.mark.parametrize("numbers", [(1.5,), (1.0, -2.0, 3.0)])
+def test_a_plain_array_is_read_from_cdr_and_any_other_is_left_to_ros(numbers):
+    def serialized(*dimensions, little_endian=True):
+        layout = message("std_msgs/MultiArrayLayout", list(dimensions), 0)
+        array = message("std_msgs/Float64MultiArray", layout, np.array(numbers))
+        return bytes(STORE.serialize_cdr(array, types.FLOAT_ARRAY, little_endian=little_endian))
+
+    assert cdr.read_plain_floats(serialized()) == numbers
+    dimension = message("std_msgs/MultiArrayDimension", "x", 1, 1)
+    for other in (serialized()[:-1], serialized(dimension), serialized(little_endian=False)):
+        assert cdr.read_plain_floats(other) is None
+
+
 @pytest.mark.parametrize("read", [cdr.read_twist, cdr.read_twist_stamped])
 @pytest.mark.parametrize("data", [b"", b"\0\1\0\0" + b"\xff" * 20, b"\0\x09" + bytes(99)])
 def test_bytes_that_are_no_twist_are_refused(read, data):

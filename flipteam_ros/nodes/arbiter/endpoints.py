@@ -36,6 +36,8 @@ def publisher_mismatches(publishers: Iterable[Any], type_name: str, qos: Any) ->
 
 def unreached(node: Any, publisher: Any) -> list[str]:
     topic, message = publisher.topic_name, publisher.msg_type
+    if node.count_subscribers(topic) == publisher.get_subscription_count():
+        return []
     type_name = f"{message.__module__.split('.')[0]}/msg/{message.__name__}"
     subscribers = node.get_subscriptions_info_by_topic(topic)
     problems = (

@@ -47,10 +47,18 @@ class Inlet:
 
     def glance(self) -> None:
         """Cheap enough for every tick, so that a publisher that starts late is heard soon."""
+        if self._history is not None and self.heard > self._heard_at_fetch:
+            self._runtime.node.destroy_subscription(self._history)
+            self._history = None
         if self._runtime.node.handle.get_count_publishers(self.topic) != self._publisher_count:
-            self.review()
+            self._review()
 
-    def review(self) -> None:
+    def review_if_silent(self) -> None:
+        """One publisher may have taken another's place between two glances."""
+        if self._publisher_count and self._is_silent():
+            self._review()
+
+    def _review(self) -> None:
         found = self._runtime.node.get_publishers_info_by_topic(self.topic)
         self._publisher_count = len(found)
         present = {bytes(publisher.endpoint_gid): publisher for publisher in found}
@@ -65,7 +73,7 @@ class Inlet:
             if mismatch not in self.mismatches:
                 self._runtime.log.error(f"{self.topic}: {mismatch}")
         self.mismatches = mismatches
-        if self.entry.role in _STANDING:
+        if self.entry.role in _STANDING and self.type_name:
             self._fetch_latched_value(newcomers)
 
     def _adapt(self, oldest_first: list[Any]) -> None:
@@ -159,10 +167,6 @@ class Inlet:
     def _fetch_latched_value(self, newcomers: list[Any]) -> None:
         """A subscription that asks for latched values is deaf to other publishers, so a second
         one does that, and only until something has been heard."""
-        node = self._runtime.node
-        if self._history is not None and self.heard > self._heard_at_fetch:
-            node.destroy_subscription(self._history)
-            self._history = None
         durabilities = [p.qos_profile.durability for p in newcomers]
         if DurabilityPolicy.TRANSIENT_LOCAL in durabilities and self._history is None:
             self._heard_at_fetch = self.heard

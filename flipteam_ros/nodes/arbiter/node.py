@@ -7,7 +7,6 @@ from typing import Any
 
 from std_msgs.msg import String
 
-from flipteam_ros.game import load_plan
 from flipteam_ros.gate import Gate, Listener, Status
 from flipteam_ros.gate.status import Values
 from flipteam_ros.msg import Plan
@@ -17,14 +16,14 @@ from flipteam_ros.nodes.arbiter.clock import Clock
 from flipteam_ros.nodes.arbiter.diagnostics import Diagnostics
 from flipteam_ros.nodes.arbiter.inlet import Inlet
 from flipteam_ros.nodes.arbiter.plans import PlanLoader
+from flipteam_ros.nodes.arbiter.raw import in_bytes_where_faster
 from flipteam_ros.nodes.arbiter.services import ECHO_TOPIC, offer_services
 from flipteam_ros.nodes.configuration import PARAMS_FILE, declare, given_parameters, ros_parameters
 from flipteam_ros.nodes.plan_message import describe, plan_message
 from flipteam_ros.nodes.runtime import Runtime, latched, start_node
 from flipteam_ros.parameters import naming_files
-from flipteam_ros.wiring import cdr, keys, types
-from flipteam_ros.wiring.commands import TWISTS
-from flipteam_ros.wiring.inputs import Handler, Input, Role, inputs
+from flipteam_ros.wiring import keys
+from flipteam_ros.wiring.inputs import inputs
 from flipteam_ros.wiring.settings import ARBITER_NODE, Settings, read_settings
 
 _OWN_PLAN_TOPIC = "authority/plan"
@@ -47,10 +46,13 @@ class Arbiter(Listener):
         startup.check_state_fields(settings)
         plan_file = keys.PLAN_FILE.read(settings.parameters)
         self._runtime = runtime
-        self._plans = PlanLoader(runtime, load_plan(plan_file) if plan_file else None)
+        self._plans = PlanLoader(runtime, plan_file, settings.gate.finite_horizon)
         self._gate = gate = Gate(settings.gate, self)
         self._clock = clock = Clock(node, on_rewind=gate.forget_inputs)
-        self._inlets = [self._inlet(entry) for entry in inputs(settings, gate, self._plans.hear)]
+        self._inlets = [
+            Inlet(runtime, *in_bytes_where_faster(entry, settings, gate), clock.now)
+            for entry in inputs(settings, gate, self._plans.hear)
+        ]
         startup.check_for_a_loop(self._inlets, endpoints.resolve(node, actuator.TOPIC))
         self._actuator = actuator.Actuator(node, settings, clock)
         self._publish, self._encoder = self._actuator.publisher.publish, self._actuator.encoder
@@ -105,7 +107,7 @@ class Arbiter(Listener):
     def _report(self) -> None:
         self._announcer.announce(self._gate.status)
         for inlet in self._inlets:
-            inlet.review()
+            inlet.review_if_silent()
         self._review_outputs()
         self._diagnostics.publish(self._clock.now(), self._clock.stamp(), self._output_mismatches)
 
@@ -116,18 +118,6 @@ class Arbiter(Listener):
             if mismatch not in self._output_mismatches:
                 self._runtime.log.error(mismatch)
         self._output_mismatches = mismatches
-
-    def _inlet(self, entry: Input) -> Inlet:
-        is_twist = entry.role is Role.COMMAND and entry.types[0] in TWISTS
-        if is_twist:
-            entry = entry._replace(handler_for=lambda t: self._twist_handler(entry.name, t))
-        is_raw = is_twist or entry.role in (Role.HEARTBEAT, Role.PLAN)
-        return Inlet(self._runtime, entry, is_raw, self._clock.now)
-
-    def _twist_handler(self, source: str, type_name: str) -> Handler:
-        read = cdr.read_twist if type_name == types.TWIST else cdr.read_twist_stamped
-        command = self._gate.command
-        return lambda now, data: command(now, source, *read(data))
 
     def _publish_for_recordings(self, settings: Settings) -> None:
         node = self._runtime.node

@@ -5,7 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from rclpy.serialization import deserialize_message
 
-from flipteam_ros.game import PlanError, PlanSet, plan_from_bytes
+from flipteam_ros.game import PlanError, PlanSet, load_plan, plan_from_bytes
 from flipteam_ros.msg import Plan
 from flipteam_ros.nodes.plan_message import describe
 from flipteam_ros.nodes.runtime import Runtime
@@ -15,8 +15,9 @@ _SECONDS_BETWEEN_THREAD_SWITCHES = 0.0002
 
 
 class PlanLoader:
-    def __init__(self, runtime: Runtime, initial: PlanSet | None) -> None:
-        self.current = initial
+    def __init__(self, runtime: Runtime, plan_file: str, finite_horizon: bool) -> None:
+        self._finite_horizon = finite_horizon
+        self.current = self._prepared(load_plan(plan_file)) if plan_file else None
         self.refusal = ""
         self._runtime = runtime
         self._worker = ThreadPoolExecutor(max_workers=1)
@@ -58,6 +59,12 @@ class PlanLoader:
             raise PlanError("its message is corrupt") from error
         if data and data == self._last_data:
             return None
-        plans = plan_from_bytes(data)
+        plans = self._prepared(plan_from_bytes(data))
         self._last_data = data
+        return plans
+
+    def _prepared(self, plans: PlanSet) -> PlanSet:
+        if self._finite_horizon:
+            for plan in (plans.default, *plans.conditions.values()):
+                plan.prepare_every_step()
         return plans
