@@ -125,11 +125,11 @@ def write_ros2(folder, entries, storage="mcap", compression="none"):
     return folder
 
 
-def write_ros1(file, entries, compression=None):
+def write_ros1(file, entries, compression=None, chunk_bytes=4096):
     store = get_typestore(Stores.ROS1_NOETIC)
     store.register({k: v for k, v in TYPES.fielddefs.items() if k not in store.fielddefs})
     writer = rosbag1.Writer(file)
-    writer.chunk_threshold = 4096
+    writer.chunk_threshold = chunk_bytes
     if compression:
         writer.set_compression(rosbag1.Writer.CompressionFormat[compression.upper()])
     connections = {}

@@ -17,15 +17,20 @@ from analysis.bag_making import (
     in_order,
     make,
     run_sql,
+    state,
     stream,
     text,
     twist,
     twist_stamped,
+    write_ros1,
     write_ros2,
 )
 from analysis.short_run import RUN, SWITCHES, renamed, switches
 from rosbags.typesys.store import Typestore
 
+from flipteam_ros.analysis.replay.request import Request
+from flipteam_ros.analysis.replay.run import replay_bag
+from flipteam_ros.analysis.replay.series import Traces
 from flipteam_ros.wiring.settings import read_settings
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -83,6 +88,20 @@ def test_header_stamps_out_of_order_change_nothing(replay):
         for entry in RUN
     ]
     assert course(replay(stamped)) == course(replay(RUN))
+
+
+@pytest.mark.parametrize("write", [write_ros1, write_ros2])
+def test_numbers_taken_straight_from_the_bytes_are_the_messages_own(write, tmp_path):
+    plain, described = state(1.5, -2.0), state(1.5, -2.0)
+    described.layout.dim = [make("std_msgs/MultiArrayDimension", label="x", size=2, stride=2)]
+    traces = Traces()
+    entries = [Entry(0, "/state", plain), Entry(1, "/state", described)]
+    entries += [Entry(2, "/human/cmd_vel", twist(1.0, 2.0))]
+    entries += [Entry(3, "/autonomy/cmd_vel", twist_stamped(3.0, 4.0))]
+    replay_bag(write(tmp_path / "run.bag", entries), Request(), traces)
+    assert traces.commands["human"].rows().tolist() == [[2, 1, 0, 0, 0, 0, 2]]
+    assert traces.commands["autonomy"].rows().tolist() == [[3, 3, 0, 0, 0, 0, 4]]
+    assert traces.states.rows().tolist() == [[0, 1.5, -2], [1, 1.5, -2]]
 
 
 def slowed(offset=0.0):

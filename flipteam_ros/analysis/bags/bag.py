@@ -63,7 +63,11 @@ class Bag:
             routes = {
                 key: to for key, channel in used.items() if (to := route(channel)) is not None
             }
-            blocks += [(block, storage, routes) for block in storage.blocks if routes]
+            blocks += [
+                (block, storage, routes)
+                for block in storage.blocks
+                if routes and not (block.channels and block.channels.isdisjoint(routes))
+            ]
         blocks.sort(key=lambda item: item[0].earliest)
         pending: list[tuple[int, Route, bytes]] = []
         for done, (block, storage, routes) in enumerate(blocks, start=1):

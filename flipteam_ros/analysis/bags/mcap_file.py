@@ -75,7 +75,8 @@ class McapFile(Storage):
         self.counts = Counter(counts)
         for chunk in summary.chunk_indexes:
             start = chunk.chunk_start_offset
-            self.blocks.append(Block(chunk.message_start_time, start, start + chunk.chunk_length))
+            stop, channels = start + chunk.chunk_length, frozenset(chunk.message_index_offsets)
+            self.blocks.append(Block(chunk.message_start_time, start, stop, channels))
         return True
 
     def _scan(self) -> None:

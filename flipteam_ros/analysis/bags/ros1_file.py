@@ -1,5 +1,6 @@
 """ROS 1 bags (format 2.0), by their index where there is one, and chunk by chunk where not."""
 
+import re
 import struct
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -20,7 +21,12 @@ MAGIC = b"#ROSBAG V2.0\n"
 _MESSAGE, _CHUNK, _CHUNK_INFO, _CONNECTION = b"\x02", b"\x05", b"\x06", b"\x07"
 _UINT32 = struct.Struct("<I")
 _PAIR = struct.Struct("<II")
-_UNREADABLE = (DamagedError, KeyError, struct.error)
+_FOUR = struct.Struct("<4I")
+# A message's three header fields, in any order, and the size of its data.
+_USUAL_MESSAGE = re.compile(
+    rb"&\0\0\0(?:\x04\0\0\0op=\x02|\t\0\0\0conn=(.{4})|\r\0\0\0time=(.{8})){3}(.{4})", re.DOTALL
+)
+_UNREADABLE = (DamagedError, KeyError, TypeError, struct.error)
 
 Fields = dict[bytes, bytes]
 
@@ -47,9 +53,20 @@ class Ros1File(Storage):
     def read(self, block: Block, routes: Mapping[int, Route]) -> list[tuple[int, Route, bytes]]:
         found = []
         try:
-            for header, data in _records(self._chunk_at(block.start)):
-                if header[b"op"] == _MESSAGE and (key := _connection(header)) in routes:
-                    found.append((_time(header[b"time"]), routes[key], data))
+            chunk, offset = self._chunk_at(block.start), 0
+            while offset < len(chunk):
+                if usual := _USUAL_MESSAGE.match(chunk, offset):
+                    key, seconds, nanoseconds, size = _FOUR.unpack(b"".join(usual.groups()))
+                    offset = usual.end() + size
+                    if key in routes and offset <= len(chunk):
+                        time = seconds * 10**9 + nanoseconds
+                        found.append((time, routes[key], chunk[usual.end() : offset]))
+                elif record := _record(chunk, offset):
+                    header, data, offset = record
+                    if header[b"op"] == _MESSAGE and (key := _connection(header)) in routes:
+                        found.append((_time(header[b"time"]), routes[key], data))
+                else:
+                    break
         except _UNREADABLE:
             self.faults.add(DAMAGED)
         return found
@@ -61,8 +78,10 @@ class Ros1File(Storage):
                     self._add_channel(header, data)
                 elif header[b"op"] == _CHUNK_INFO:
                     start = int.from_bytes(header[b"chunk_pos"], "little")
-                    self.blocks.append(Block(_time(header[b"start_time"]), start, start))
-                    self.counts.update(dict(_PAIR.iter_unpack(data)))
+                    counts = dict(_PAIR.iter_unpack(data))
+                    earliest = _time(header[b"start_time"])
+                    self.blocks.append(Block(earliest, start, start, frozenset(counts)))
+                    self.counts.update(counts)
         except _UNREADABLE:
             return False
         return len(self.blocks) == chunks
@@ -120,16 +139,21 @@ class Ros1File(Storage):
 
 def _records(data: bytes) -> Iterator[tuple[Fields, bytes]]:
     """The header and data of each whole record."""
-    offset, size = 0, len(data)
-    while offset + 4 <= size:
-        header_end = offset + 4 + _UINT32.unpack_from(data, offset)[0]
-        if header_end + 4 > size or header_end == offset + 4:
-            return
-        end = header_end + 4 + _UINT32.unpack_from(data, header_end)[0]
-        if end > size:
-            return
-        yield _fields(data, offset + 4, header_end), data[header_end + 4 : end]
-        offset = end
+    offset = 0
+    while record := _record(data, offset):
+        header, body, offset = record
+        yield header, body
+
+
+def _record(data: bytes, offset: int) -> tuple[Fields, bytes, int] | None:
+    """The header, data and end of the record at `offset`, if it is whole."""
+    header_end = offset + 4 + int.from_bytes(data[offset : offset + 4], "little")
+    if header_end + 4 > len(data) or header_end == offset + 4:
+        return None
+    end = header_end + 4 + _UINT32.unpack_from(data, header_end)[0]
+    if end > len(data):
+        return None
+    return _fields(data, offset + 4, header_end), data[header_end + 4 : end], end
 
 
 def _fields(data: bytes, offset: int, stop: int) -> Fields:

@@ -57,7 +57,9 @@ class SqliteFile(Storage):
         found = []
         with self._connect() as database:
             try:
-                for time, topic, data in database.execute(query, (*block[1:], *routes)):
+                for time, topic, data in database.execute(
+                    query, (block.start, block.stop, *routes)
+                ):
                     found.append((time, routes[topic], data))
             except sqlite3.DatabaseError:
                 self.faults.add(CUT_OFF)
@@ -94,5 +96,5 @@ class SqliteFile(Storage):
                 return
             topics, counts, times, last_rows = zip(*groups, strict=True)
             self.counts.update(dict(zip(topics, counts, strict=True)))
-            self.blocks.append(Block(min(times), start, max(last_rows) + 1))
+            self.blocks.append(Block(min(times), start, max(last_rows) + 1, frozenset(topics)))
             start = self.blocks[-1].stop

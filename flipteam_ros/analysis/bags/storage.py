@@ -32,6 +32,8 @@ class Block(NamedTuple):
     start: int
     stop: int
     """Where the run lies, in the storage's own units."""
+    channels: frozenset[int] = frozenset()
+    """Those with messages in the run; empty if unknown."""
 
 
 class DamagedError(Exception):

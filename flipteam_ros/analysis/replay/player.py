@@ -1,7 +1,6 @@
 """One pass through a bag, with each of its channels routed to the arbiter or left undecoded."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -20,15 +19,14 @@ from flipteam_ros.analysis.replay.recorded import (
     status_of,
 )
 from flipteam_ros.analysis.replay.series import Traces
+from flipteam_ros.analysis.replay.shortcuts import Handle, with_shortcut
 from flipteam_ros.analysis.replay.tuning import Tuning
 from flipteam_ros.files.progress import Progress
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate.config import DEFAULT_TIMEOUT
-from flipteam_ros.wiring import cdr, keys, types
+from flipteam_ros.wiring import keys
 from flipteam_ros.wiring.inputs import Handler, Input, Role
 from flipteam_ros.wiring.settings import Settings, read_settings
-
-_TWIST_READERS = {types.TWIST: cdr.read_twist, types.TWIST_STAMPED: cdr.read_twist_stamped}
 
 
 class Player:
@@ -54,7 +52,8 @@ class Player:
             self.arbiter.join_under_way()
         if tuning.plan:
             self.arbiter.use_plan(0, tuning.plan)
-        self._inputs = self._inputs_by_topic(layout.settings)
+        self._settings = layout.settings
+        self._inputs = self._inputs_by_topic()
 
     def play(self, progress: Progress | None = None) -> None:
         batches = counted(self._bag.batches(self._route, progress), self.counts)
@@ -79,7 +78,7 @@ class Player:
         self._routes.append(Route(channel, handle))
         return self._routes[-1]
 
-    def _handler(self, channel: Channel) -> Callable[[int, bytes], object] | None:
+    def _handler(self, channel: Channel) -> Handle | None:
         topic, kind = channel.topic, channel.type_name
         entries = [entry for entry in self._inputs.get(topic, []) if self._takes(entry, channel)]
         handlers: list[Handler] = [entry.handler_for(kind) for entry in entries]
@@ -94,18 +93,13 @@ class Player:
         if [entry.role for entry in entries] == [Role.HEARTBEAT] * len(handlers):
             return _in_turn(handlers)
         decode, handle = decoder(channel), _in_turn(handlers)
-        read = _TWIST_READERS.get(kind) if channel.encoding == "cdr" else None
-        if read is None or [entry.role for entry in entries] != [Role.COMMAND]:
-            return lambda now, data: handle(now, decode(data))
-        command, name = self.arbiter.gate.command, entries[0].name
 
-        def handle_twist(now: int, data: bytes) -> None:
-            if data[0]:
-                handle(now, decode(data))
-            else:
-                command(now, name, read(data)[0])
+        def ordinary(now: int, data: bytes) -> object:
+            return handle(now, decode(data))
 
-        return handle_twist
+        if len(entries) == len(handlers) == 1:
+            return with_shortcut(ordinary, channel, entries[0], self.arbiter.gate, self._settings)
+        return ordinary
 
     def _takes(self, entry: Input, channel: Channel) -> bool:
         if not entry.types or channel.type_name in entry.types:
@@ -117,9 +111,9 @@ class Player:
             self.notes.append(note)
         return False
 
-    def _inputs_by_topic(self, settings: Settings) -> dict[str, list[Input]]:
+    def _inputs_by_topic(self) -> dict[str, list[Input]]:
         table: dict[str, list[Input]] = {}
-        for entry in self.arbiter.inputs(settings):
+        for entry in self.arbiter.inputs(self._settings):
             if not (entry.role is Role.PLAN and self._tuning.plan):
                 for name in filter(None, (entry.topic, names.ECHOES.get(entry.topic))):
                     table.setdefault(self._layout.topic(name), []).append(entry)
@@ -152,7 +146,8 @@ class Player:
 
     def _restart(self, now: int, settings: Settings) -> None:
         self.arbiter.restart(now, settings)
-        self._inputs = self._inputs_by_topic(settings)
+        self._settings = settings
+        self._inputs = self._inputs_by_topic()
         for route in self._routes:
             route.handle = self._handler(route.channel) or (lambda *_: None)
 
