@@ -41,7 +41,8 @@ install_executable(flipteam "" bin)
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)
   # From the build folder, so that the tests import the installed package and not the checkout.
-  ament_add_pytest_test(pytest test TIMEOUT 1800 WORKING_DIRECTORY "${PROJECT_BINARY_DIR}")
+  ament_add_pytest_test(pytest test TIMEOUT 1800 WORKING_DIRECTORY "${PROJECT_BINARY_DIR}"
+    ENV PYTEST_PLUGINS=pip_only APPEND_ENV "PYTHONPATH=${PROJECT_SOURCE_DIR}/test")
 endif()
 
 ament_export_dependencies(rosidl_default_runtime)

@@ -37,7 +37,7 @@ def test_colcon_builds_and_tests_a_workspace(underlay, tmp_path, option):
 
     source = copy_checkout(tmp_path / "src" / "flipteam_ros")
     before = {path: path.read_bytes() for path in source.rglob("*") if path.is_file()}
-    assert "stderr" not in shell(f"colcon build {option}")
+    assert "CMake Warning" not in shell(f"colcon build {option}")
     assert {path: path.read_bytes() for path in before} == before
 
     prefix = tmp_path / "install" / "flipteam_ros"
@@ -47,6 +47,9 @@ def test_colcon_builds_and_tests_a_workspace(underlay, tmp_path, option):
     assert "usage: flipteam arbiter" in sourced(f"{prefix}/lib/flipteam_ros/arbiter --help")
     sourced(f"python {shlex.quote(str(Path(__file__).with_name('node_check.py')))} flipteam")
 
-    # Every test file is collected, and a few tests run.
+    # Every test file is collected or skipped, and a few tests run.
     shell("colcon test --return-code-on-test-failure", PYTEST_ADDOPTS="-k test_resources")
-    assert "0 errors, 0 failures" in shell("colcon test-result --all")
+    shell("colcon test-result")
+    [results] = tmp_path.glob("build/flipteam_ros/test_results/*/pytest.xunit.xml")
+    assert "test_shipped_files_are_found" in results.read_text()
+    assert "pip install" in results.read_text()
