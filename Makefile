@@ -3,7 +3,10 @@ PYTHON ?= python3
 export FLIPTEAM_ROS ?= kilted
 VENV ?= .venv$(addprefix -,$(filter-out kilted,$(FLIPTEAM_ROS)))
 
-# A sourced ROS, or another environment of wheels, must not mix with this one.
+# A sourced ROS, or another environment of wheels, must not mix with this one. Only the benchmark
+# wants it, to find and start twist_mux.
+export SOURCED_AMENT_PREFIX_PATH := $(AMENT_PREFIX_PATH)
+export SOURCED_LD_LIBRARY_PATH := $(LD_LIBRARY_PATH)
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH
 unexport RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
