@@ -25,6 +25,7 @@ from flipteam_ros.parameters import (
     naming_files,
     reject_unknown,
 )
+from flipteam_ros.wiring import topics
 
 PROBLEM_FILE = Parameter(
     "problem_file",
@@ -63,7 +64,7 @@ class Planner:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
         node = runtime.node
-        self._publisher = node.create_publisher(Plan, "plan", latched())
+        self._publisher = node.create_publisher(Plan, topics.PLAN.name, latched())
         given = ros_parameters(runtime)
         if foreign := foreign_keys(given, (*PARAMETERS, *problem_keys.PARAMETERS, _CONDITIONS)):
             runtime.log.warning(f"ignoring keys that are not the planner's: {', '.join(foreign)}")
@@ -71,7 +72,7 @@ class Planner:
         declare(runtime, (*PARAMETERS, *problem_keys.PARAMETERS), self._values, read_only=False)
         node.add_on_set_parameters_callback(self._on_set)
         node.create_subscription(
-            OverrideEstimate, "override_estimate", self._on_estimate, latched()
+            OverrideEstimate, topics.OVERRIDE_ESTIMATE.name, self._on_estimate, latched()
         )
 
     def _plan(self, given: Mapping[str, object]) -> None:

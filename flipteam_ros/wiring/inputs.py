@@ -5,7 +5,7 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from flipteam_ros.gate import Gate
-from flipteam_ros.wiring import keys, types
+from flipteam_ros.wiring import keys, topics, types
 from flipteam_ros.wiring.requests import Buttons, Interventions, TakeoverFlag
 from flipteam_ros.wiring.settings import Settings
 from flipteam_ros.wiring.sources import WiredLock, WiredSource
@@ -40,19 +40,16 @@ class Input(NamedTuple):
 def inputs(settings: Settings, gate: Gate, on_plan: Handler) -> list[Input]:
     """`on_plan` gets each Plan message, as loading one is too slow for some callers to wait."""
     state = settings.state
+    state_topic = topics.STATE._replace(type_name=state.type_name)
     table = [
         *(_command(settings, gate, source) for source in settings.sources),
         *(_heartbeat(gate, source) for source in settings.sources if source.heartbeat_topic),
         *(_lock(gate, lock) for lock in settings.locks),
-        _plain(Role.REQUEST, "intervention", types.INTERVENTION, Interventions(gate).hear),
-        _plain(Role.REQUEST, "takeover", types.BOOL, TakeoverFlag(gate).hear),
-        _plain(
-            Role.STATE, "state", state.type_name, lambda now, m: gate.state(now, state.numbers(m))
-        ),
-        _plain(Role.PLAN, "plan", types.PLAN, on_plan),
-        _plain(
-            Role.CONDITION, "condition", types.STRING, lambda now, m: gate.condition(now, m.data)
-        ),
+        _fixed(Role.REQUEST, topics.INTERVENTION, Interventions(gate).hear),
+        _fixed(Role.REQUEST, topics.TAKEOVER, TakeoverFlag(gate).hear),
+        _fixed(Role.STATE, state_topic, lambda now, m: gate.state(now, state.numbers(m))),
+        _fixed(Role.PLAN, topics.PLAN, on_plan),
+        _fixed(Role.CONDITION, topics.CONDITION, lambda now, m: gate.condition(now, m.data)),
     ]
     values = settings.parameters
     buttons = keys.TAKEOVER_BUTTON.read(values), keys.HANDBACK_BUTTON.read(values)
@@ -64,6 +61,10 @@ def inputs(settings: Settings, gate: Gate, on_plan: Handler) -> list[Input]:
 
 def _plain(role: Role, topic: str, type_name: str, handler: Handler, name: str = "") -> Input:
     return Input(role, topic, (type_name,) if type_name else (), lambda _: handler, name)
+
+
+def _fixed(role: Role, topic: topics.Interface, handler: Handler) -> Input:
+    return _plain(role, topic.name, topic.type_name, handler)
 
 
 def _command(settings: Settings, gate: Gate, source: WiredSource) -> Input:

@@ -15,6 +15,10 @@ STRING = "std_msgs/msg/String"
 FLOAT_ARRAY = "std_msgs/msg/Float64MultiArray"
 JOY = "sensor_msgs/msg/Joy"
 INTERVENTION = "flipteam_ros/msg/Intervention"
+AUTHORITY = "flipteam_ros/msg/Authority"
+OVERRIDE_ESTIMATE = "flipteam_ros/msg/OverrideEstimate"
+DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
+TRIGGER = "std_srvs/srv/Trigger"
 PLAN = "flipteam_ros/msg/Plan"
 
 

@@ -11,11 +11,9 @@ from flipteam_ros.nodes.arbiter import endpoints
 from flipteam_ros.nodes.arbiter.clock import Clock
 from flipteam_ros.nodes.messages import build_message, message_class
 from flipteam_ros.nodes.runtime import NodeError
-from flipteam_ros.wiring import cdr, keys, types
+from flipteam_ros.wiring import cdr, keys, topics, types
 from flipteam_ros.wiring.commands import ACKERMANNS, TWISTS
 from flipteam_ros.wiring.settings import Settings
-
-TOPIC = "cmd_vel_out"
 
 _SECONDS_FOR_THE_LAST_STOP = 1
 
@@ -35,12 +33,14 @@ class Actuator:
             # A depth of 1, so that a slow link is never sent old commands again.
             self.publisher = node.create_publisher(
                 message_class(self.type_name),
-                TOPIC,
+                topics.ACTUATOR.name,
                 QoSProfile(depth=1),
                 qos_overriding_options=endpoints.OVERRIDABLE,
             )
         except endpoints.BAD_OVERRIDE as error:
-            raise NodeError(f"check the qos_overrides of {TOPIC}: {error}") from error
+            raise NodeError(
+                f"check the qos_overrides of {topics.ACTUATOR.name}: {error}"
+            ) from error
 
     def flush(self) -> None:
         self.publisher.wait_for_all_acked(Duration(seconds=_SECONDS_FOR_THE_LAST_STOP))

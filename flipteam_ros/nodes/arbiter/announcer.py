@@ -8,15 +8,16 @@ from flipteam_ros.gate import Gate, Status
 from flipteam_ros.msg import Authority, OverrideEstimate
 from flipteam_ros.nodes.arbiter.clock import Clock
 from flipteam_ros.nodes.runtime import Runtime, latched
+from flipteam_ros.wiring import topics
 
 
 class Announcer:
     def __init__(self, runtime: Runtime, gate: Gate, clock: Clock) -> None:
         self._runtime, self._gate, self._clock = runtime, gate, clock
         create = runtime.node.create_publisher
-        self._authority = create(Authority, "authority", latched())
-        self._mode = create(String, "authority/mode", latched())
-        self._estimate = create(OverrideEstimate, "override_estimate", latched())
+        self._authority = create(Authority, topics.AUTHORITY.name, latched())
+        self._mode = create(String, topics.MODE.name, latched())
+        self._estimate = create(OverrideEstimate, topics.OVERRIDE_ESTIMATE.name, latched())
         self.publishers: list[Any] = [self._authority, self._mode, self._estimate]
         self._told: Status | None = None
         self._takeovers_told = -1

@@ -9,6 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from flipteam_ros.gate import Gate
 from flipteam_ros.nodes.arbiter.inlet import Inlet
 from flipteam_ros.nodes.arbiter.plans import PlanLoader
+from flipteam_ros.wiring import topics
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
@@ -16,7 +17,7 @@ OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.E
 class Diagnostics:
     def __init__(self, node: Any, gate: Gate, plans: PlanLoader, inlets: Sequence[Inlet]) -> None:
         self._node, self._gate, self._plans, self._inlets = node, gate, plans, inlets
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 1)
+        self._publisher = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS.name, 1)
         self._counts = [0] * len(inlets)
         self._counted_at = time.monotonic()
 

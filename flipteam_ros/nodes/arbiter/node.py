@@ -17,16 +17,15 @@ from flipteam_ros.nodes.arbiter.diagnostics import Diagnostics
 from flipteam_ros.nodes.arbiter.inlet import Inlet
 from flipteam_ros.nodes.arbiter.plans import PlanLoader
 from flipteam_ros.nodes.arbiter.raw import in_bytes_where_faster
-from flipteam_ros.nodes.arbiter.services import ECHO_TOPIC, offer_services
+from flipteam_ros.nodes.arbiter.services import offer_services
 from flipteam_ros.nodes.configuration import PARAMS_FILE, declare, given_parameters, ros_parameters
 from flipteam_ros.nodes.plan_message import describe, plan_message
 from flipteam_ros.nodes.runtime import Runtime, latched, start_node
 from flipteam_ros.parameters import naming_files
-from flipteam_ros.wiring import keys
+from flipteam_ros.wiring import keys, topics
 from flipteam_ros.wiring.inputs import inputs
 from flipteam_ros.wiring.settings import ARBITER_NODE, Settings, read_settings
 
-_OWN_PLAN_TOPIC = "authority/plan"
 _SECONDS_BETWEEN_REPORTS = 1.0
 
 
@@ -53,7 +52,7 @@ class Arbiter(Listener):
             Inlet(runtime, *in_bytes_where_faster(entry, settings, gate), clock.now)
             for entry in inputs(settings, gate, self._plans.hear)
         ]
-        startup.check_for_a_loop(self._inlets, endpoints.resolve(node, actuator.TOPIC))
+        startup.check_for_a_loop(self._inlets, endpoints.resolve(node, topics.ACTUATOR.name))
         self._actuator = actuator.Actuator(node, settings, clock)
         self._publish, self._encoder = self._actuator.publisher.publish, self._actuator.encoder
         self._announcer = Announcer(runtime, gate, clock)
@@ -121,11 +120,11 @@ class Arbiter(Listener):
 
     def _publish_for_recordings(self, settings: Settings) -> None:
         node = self._runtime.node
-        own = [actuator.TOPIC, "authority", "authority/mode", "override_estimate"]
-        names = [*(inlet.entry.topic for inlet in self._inlets), *own, ECHO_TOPIC, _OWN_PLAN_TOPIC]
-        topics = {name: endpoints.resolve(node, name) for name in names}
-        record = settings.to_json(topics, started=time.time_ns())
-        node.create_publisher(String, "authority/settings", latched()).publish(String(data=record))
+        names = [inlet.entry.topic for inlet in self._inlets]
+        names += [t.name for t in topics.OUTPUTS if t not in (topics.DIAGNOSTICS, topics.SETTINGS)]
+        resolved = {name: endpoints.resolve(node, name) for name in names}
+        record = String(data=settings.to_json(resolved, started=time.time_ns()))
+        node.create_publisher(String, topics.SETTINGS.name, latched()).publish(record)
         if self._plans.current:
             message = plan_message(self._plans.current, self._clock.stamp())
-            node.create_publisher(Plan, _OWN_PLAN_TOPIC, latched()).publish(message)
+            node.create_publisher(Plan, topics.OWN_PLAN.name, latched()).publish(message)

@@ -8,12 +8,11 @@ from std_srvs.srv import Trigger
 from flipteam_ros.gate import Gate, Verdict
 from flipteam_ros.msg import Intervention
 from flipteam_ros.nodes.arbiter.clock import Clock
-
-ECHO_TOPIC = "authority/requests"
+from flipteam_ros.wiring import topics
 
 
 def offer_services(node: Any, gate: Gate, clock: Clock) -> None:
-    echo = node.create_publisher(Intervention, ECHO_TOPIC, 10)
+    echo = node.create_publisher(Intervention, topics.REQUESTS.name, 10)
 
     def offer(name: str, action: int, ask: Callable[[int], Verdict]) -> None:
         def answer(_: Any, response: Any) -> Any:
@@ -25,5 +24,5 @@ def offer_services(node: Any, gate: Gate, clock: Clock) -> None:
 
         node.create_service(Trigger, name, answer)
 
-    offer("~/take_over", Intervention.TAKE_OVER, gate.take_over)
-    offer("~/hand_back", Intervention.HAND_BACK, gate.hand_back)
+    offer(topics.TAKE_OVER.name, Intervention.TAKE_OVER, gate.take_over)
+    offer(topics.HAND_BACK.name, Intervention.HAND_BACK, gate.hand_back)

@@ -16,6 +16,7 @@ from flipteam_ros.nodes.console.screen import Line, Screen, Style, open_screen
 from flipteam_ros.nodes.console.stick import Stick
 from flipteam_ros.nodes.runtime import Runtime, latched, start_node
 from flipteam_ros.parameters import Parameter, foreign_keys, reject_unknown
+from flipteam_ros.wiring import topics
 
 SPEED = Parameter("speed", 0.5, "The speed that a key asks for.", "m/s", 0)
 TURN = Parameter("turn", 1.0, "The turn rate that a key asks for.", "rad/s", 0)
@@ -76,7 +77,9 @@ class Console:
         self._alarm = Alarm()
         self._authority = Authority()
         self._heard_at = -math.inf
-        self._subscription = node.create_subscription(Authority, "authority", self._hear, latched())
+        self._subscription = node.create_subscription(
+            Authority, topics.AUTHORITY.name, self._hear, latched()
+        )
 
     def run(self, screen: Screen) -> None:
         try:

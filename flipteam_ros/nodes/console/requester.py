@@ -3,10 +3,11 @@
 from typing import Any
 
 from flipteam_ros.msg import Authority, Intervention
+from flipteam_ros.wiring import topics
 
 _SECONDS_BETWEEN_ATTEMPTS = 0.1
 _SECONDS_TO_TRY_A_HAND_BACK = 2.0
-_TOPIC = "intervention"
+_TOPIC = topics.INTERVENTION.name
 
 
 class Requester:
