@@ -9,6 +9,7 @@ from flipteam_ros.resources import resource_path
 from flipteam_ros.sim.compare import compare, estimate, run_policy
 from flipteam_ros.sim.policies import following
 from flipteam_ros.sim.scenario_file import DEFAULT_DRIVE, load_world, read_scenario
+from flipteam_ros.sim.threshold import thresholds, tune
 from flipteam_ros.sim.world import make_world
 
 RUNS = 1000
@@ -34,23 +35,26 @@ WORKLOADS = (0.0, 0.02, 0.05, 0.1, 0.2, 0.4)
 FADED_SHARES = {"0": 0, "1/10": 1 / 10, "1/3": 1 / 3, "2/3": 2 / 3, "all": 1}
 
 
-def trial(operator, runs=TRIAL_RUNS, knows_the_noise=True):
-    """The cost as a ratio to always-autonomy, its 95% margin, and the switches a minute."""
+def trial_world(operator):
     told, untold, _ = OPERATORS[operator]
     scenario = read_scenario(resource_path("config/scenarios/gusts.yaml"))
     problem = {
         **read_parameters(resource_path("config/vehicle.yaml"), PLANNER_NODE),
         "horizon": 150,
         "override_probability": 0,  # so that only handoffs pay
-        "process_noise": scenario["actual.process_noise"] if knows_the_noise else 0,
+        "process_noise": scenario["actual.process_noise"],
         **told,
     }
-    world = make_world(problem, {**scenario, "initial_authority": "autonomy", **untold})
-    planned = run_policy(world, following(solve(world.problem)), runs)
-    alone = run_policy(world, Holder.AUTONOMY, runs).cost
-    ratio = planned.cost.mean() / alone.mean()
-    margin = estimate(planned.cost - ratio * alone).upper / alone.mean()
-    return ratio, margin, planned.switches.mean() * 60 / world.scenario.duration
+    return make_world(problem, {**scenario, "initial_authority": "autonomy", **untold})
+
+
+def against_autonomy(world, policy):
+    """The cost as a ratio to always-autonomy, its 95% margin, and the switches a minute."""
+    advised = run_policy(world, policy, TRIAL_RUNS)
+    alone = run_policy(world, Holder.AUTONOMY, TRIAL_RUNS).cost
+    ratio = advised.cost.mean() / alone.mean()
+    margin = estimate(advised.cost - ratio * alone).upper / alone.mean()
+    return ratio, margin, advised.switches.mean() * 60 / world.scenario.duration
 
 
 def swept_world(workload, faded_share):
@@ -82,14 +86,15 @@ def print_table(heading, rows):
 def report_trial():
     rows, missed = [], []
     for operator, (_, _, target) in OPERATORS.items():
-        ratio, margin, switches = trial(operator)
-        unaware, _, _ = trial(operator, knows_the_noise=False)
+        world = trial_world(operator)
+        ratio, margin, switches = against_autonomy(world, following(solve(world.problem)))
+        rival, _, _ = against_autonomy(world, thresholds(tune(world, lambda _: None)))
         aim = f"{target:.2f}" if target else ""
         rows.append(
-            [operator, f"{ratio:.3f} ± {margin:.3f}", aim, f"{switches:.0f}", f"{unaware:.3f}"]
+            [operator, f"{ratio:.3f} ± {margin:.3f}", aim, f"{switches:.0f}", f"{rival:.3f}"]
         )
         missed += [operator] if target and ratio > target else []
-    print_table(["Operator", "Ratio", "Target", "Switches a minute", "Ratio, noise untold"], rows)
+    print_table(["Operator", "Ratio", "Target", "Switches a minute", "Tuned threshold"], rows)
     return missed
 
 

@@ -2,7 +2,7 @@
 /**/flipteam_planner:
   ros__parameters:
     dt: 0.1
-    horizon: 100
+    horizon: 30  # short, as a plan takes its condition to last for its whole horizon
     override_probability: 0.6
     min_dwell: 2.0
     reaction_time: 1.0

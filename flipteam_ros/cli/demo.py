@@ -70,6 +70,7 @@ def run(options: argparse.Namespace) -> int:
 
     if not _drive(world, path, options.record, wanted, logbook, status):
         status.say("Interrupted. Every node has stopped.")
+        _mention_bag(options.record, status)
         return 130
     steps = logbook.steps[:wanted]
     switches = [switch for switch in logbook.switches if world.in_steps(switch.time) < wanted]
@@ -85,9 +86,13 @@ def run(options: argparse.Namespace) -> int:
         print(_as_text(summary))
     draw_drive(world, steps, alone, options.out)
     status.say(f"Picture: {options.out}")
-    if options.record:
-        status.say(f"Bag: {options.record}")
+    _mention_bag(options.record, status)
     return 0
+
+
+def _mention_bag(bag: Path | None, status: LiveStatus) -> None:
+    if bag and bag.exists():
+        status.say(f"Bag: {bag}")
 
 
 def _steps_to_drive(world: World, seconds: float | None) -> int:

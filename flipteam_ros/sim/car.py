@@ -14,6 +14,8 @@ CAR_WIDTH = 1.8
 CAR_LENGTH = 4.4
 ROOM = (LANE_WIDTH - CAR_WIDTH) / 2
 """The largest offset at which the whole car is in its lane."""
+DIVERGED = 1e50
+"""A state that gets this far is held here, so that no number overflows."""
 
 
 class LaneView(NamedTuple):
@@ -77,5 +79,5 @@ class Car:
         else:
             moved = self._state + dt * np.array([speed * self._state[1], yaw_rate])
             self._distance = self._distance + dt * speed
-        self._state = moved + next(self._luck).push[0]
+        self._state = (moved + next(self._luck).push[0]).clip(-DIVERGED, DIVERGED)
         self._step += 1

@@ -7,15 +7,16 @@ import numpy as np
 
 from flipteam_ros.game.arrays import Flags, Floats
 from flipteam_ros.game.rules import HANDOFF, Holder
-from flipteam_ros.sim.car import steering_law
+from flipteam_ros.sim.car import DIVERGED, steering_law
 from flipteam_ros.sim.crowd import Crowd
 from flipteam_ros.sim.luck import Luck
 from flipteam_ros.sim.policies import Policy
 from flipteam_ros.sim.world import World
 
-# A run that gets this far has diverged. It is held here, so that no number overflows.
-_DIVERGED = 1e50
 _HUMAN_FIRST = (Holder.HUMAN, Holder.AUTONOMY)
+
+Observer = Callable[[int, Floats], None]
+"""Told each step and its states."""
 
 
 class Outcomes(NamedTuple):
@@ -32,7 +33,7 @@ def roll_out(
     policy: Policy | Holder,
     luck: Iterable[Luck],
     runs: int,
-    each_step: Callable[[int, Floats], None] | None = None,
+    each_step: Observer | None = None,
 ) -> Outcomes:
     """A `Holder` as the policy starts with authority, and keeps it whatever happens."""
     crowd = Crowd(
@@ -54,9 +55,9 @@ def roll_out(
         human_steps += crowd.human
         states, distance = _advance(world, step, states, distance, crowd.human)
         states += drawn.push
-        if np.abs(states).max() > _DIVERGED:
-            cost[np.abs(states).max(axis=1) > _DIVERGED] = np.inf
-            states = states.clip(-_DIVERGED, _DIVERGED)
+        if np.abs(states).max() > DIVERGED:
+            cost[np.abs(states).max(axis=1) > DIVERGED] = np.inf
+            states = states.clip(-DIVERGED, DIVERGED)
     if world.is_the_game:
         cost += np.where(
             crowd.human, *(world.actual.terminal_cost(states, h) for h in _HUMAN_FIRST)

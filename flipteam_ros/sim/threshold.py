@@ -13,15 +13,15 @@ from flipteam_ros.game.problem import Problem
 from flipteam_ros.game.rules import HANDOFF, RETAIN, Holder
 from flipteam_ros.sim.luck import Luck, draw_luck
 from flipteam_ros.sim.policies import Policy, Situation
-from flipteam_ros.sim.rollout import roll_out
+from flipteam_ros.sim.rollout import Observer, roll_out
 from flipteam_ros.sim.world import World
 
 _QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)
 _REFINEMENTS = (1.0, 0.6, 0.8, 1.25, 1.6)
 _FINALISTS = 3
 # Steps that each rule is tried for, over all its runs.
-_COARSE_STEPS = 10_000
-_FINE_STEPS = 40_000
+_COARSE_STEPS = 15_000
+_FINE_STEPS = 60_000
 _MOST_RUNS = 200
 
 
@@ -35,7 +35,10 @@ class Rule(NamedTuple):
     """Whether the error is the one expected when the person acts, or the present one."""
 
 
-_HOLD_STILL = Rule(0.0, math.inf, large_errors_go_to_human=True, predicts=False)
+_ALWAYS = {
+    holder: Rule(level, level, large_errors_go_to_human=True, predicts=False)
+    for holder, level in ((Holder.HUMAN, 0.0), (Holder.AUTONOMY, math.inf))
+}
 
 
 def thresholds(rules: Mapping[str, Rule | Floats]) -> Policy:
@@ -53,20 +56,30 @@ def thresholds(rules: Mapping[str, Rule | Floats]) -> Policy:
 
 
 def tune(world: World, progress: Progress) -> dict[str, Rule]:
-    """Search one condition at a time: widely on a few runs, then nearby on more."""
+    """Start from the best fixed holder for each condition, and improve one condition at a time.
+
+    A wide search on a few runs only nominates. More runs decide, with the incumbent among them.
+    """
     conditions = world.conditions
-    rules = dict.fromkeys(conditions, _HOLD_STILL)
-    grids = _grids(world)
-    finalists: dict[str, list[Rule]] = {}
-    # The last condition was tuned against the others' rules. They were not against its.
-    wide = [*conditions, *conditions[:-1]]
-    for done, condition in enumerate([*wide, *conditions]):
-        progress(done / (len(wide) + len(conditions)))
-        if done < len(wide):
-            ranked = _rank(world, rules, condition, grids[condition], _COARSE_STEPS)
-        else:
-            ranked = _rank(world, rules, condition, _near(finalists[condition]), _FINE_STEPS)
-        finalists[condition], rules[condition] = ranked[:_FINALISTS], ranked[0]
+    rules = dict.fromkeys(conditions, _ALWAYS[world.scenario.initial_authority])
+    # The last condition is tuned against the others' rules. They then answer it.
+    turns = [*conditions, *conditions[:-1]]
+    steps_done = itertools.count()
+
+    def report(*_: object) -> None:
+        progress(next(steps_done) / (world.steps * (3 * len(turns) + len(Holder))))
+
+    def rank(condition: str, candidates: list[Rule], steps: int) -> list[Rule]:
+        costs = _mean_costs(world, rules, condition, candidates, _runs_for(world, steps), report)
+        return [candidates[index] for index in np.argsort(costs, kind="stable")]
+
+    for condition in turns:
+        rules[condition] = rank(condition, [*_ALWAYS.values()], _FINE_STEPS)[0]
+    grids = _grids(world, report)
+    for condition in turns:
+        nominees = rank(condition, grids[condition], _COARSE_STEPS)[:_FINALISTS]
+        finalists = list(dict.fromkeys([rules[condition], *_ALWAYS.values(), *_near(nominees)]))
+        rules[condition] = rank(condition, finalists, _FINE_STEPS)[0]
     return rules
 
 
@@ -85,11 +98,12 @@ def _predicted(now: Situation) -> Floats:
     return np.asarray(np.where(now.human[:, None], by_human, by_autonomy))
 
 
-def _grids(world: World) -> dict[str, list[Rule]]:
+def _grids(world: World, report: Observer) -> dict[str, list[Rule]]:
     """Levels from the errors that either holder alone meets. 0 and infinity fix the holder."""
     errors: dict[str, list[Floats]] = {condition: [] for condition in world.conditions}
 
     def note(step: int, states: Floats) -> None:
+        report(step, states)
         errors[world.condition(step)].append(
             _error(world.believed(step), world.stage(step), states)
         )
@@ -116,15 +130,18 @@ def _near(finalists: Sequence[Rule]) -> list[Rule]:
         for rule in finalists
         for low, high in itertools.product(_REFINEMENTS, repeat=2)
     )
-    fixed = (_HOLD_STILL._replace(lower=level, upper=level) for level in (0.0, math.inf))
-    return [rule for rule in dict.fromkeys([*fixed, *nearby]) if rule.lower <= rule.upper]
+    return [rule for rule in nearby if rule.lower <= rule.upper]
 
 
-def _rank(
-    world: World, rules: Mapping[str, Rule], condition: str, candidates: list[Rule], steps: int
-) -> list[Rule]:
-    """The candidates for one condition, cheapest first. All meet the same runs."""
-    runs = _runs_for(world, steps)
+def _mean_costs(
+    world: World,
+    rules: Mapping[str, Rule],
+    condition: str,
+    candidates: list[Rule],
+    runs: int,
+    report: Observer,
+) -> Floats:
+    """Of each candidate for one condition. All meet the same runs."""
     table = np.repeat(np.array(candidates).T, runs, axis=1)
 
     def shared_luck() -> Iterator[Luck]:
@@ -133,8 +150,8 @@ def _rank(
             yield Luck(push, *(np.tile(draws, len(candidates)) for draws in luck[1:]))
 
     policy = thresholds({**rules, condition: table})
-    costs = roll_out(world, policy, shared_luck(), table.shape[1]).cost
-    return [candidates[i] for i in np.argsort(costs.reshape(-1, runs).mean(axis=1), kind="stable")]
+    costs = roll_out(world, policy, shared_luck(), table.shape[1], report).cost
+    return np.asarray(costs.reshape(-1, runs).mean(axis=1))
 
 
 def _runs_for(world: World, steps: int) -> int:

@@ -23,7 +23,9 @@ NODES = {"planner", "arbiter", "vehicle", "controller", "driver", "markers"}
 
 
 @pytest.fixture
-def demo(tmp_path):
+def demo(tmp_path, tmp_path_factory, monkeypatch):
+    # A demo that is killed leaves its logs behind.
+    monkeypatch.setenv("TMPDIR", str(tmp_path_factory.mktemp("logs")))
     started = []
 
     def demo(*arguments):

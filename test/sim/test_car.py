@@ -7,8 +7,10 @@ from sim_worlds import demo_world, paper_world
 from flipteam_ros.game import Holder
 from flipteam_ros.sim.bicycle import Bicycle
 from flipteam_ros.sim.car import LANE_WIDTH, STOP, Car, Command, LaneView, steer
+from flipteam_ros.sim.drive import drive_alone
 from flipteam_ros.sim.luck import draw_luck
 from flipteam_ros.sim.scene import lane_markings
+from flipteam_ros.sim.trace import cost_of
 
 CALM = {"gust.size": [0, 0], "actual.process_noise": 0}
 
@@ -50,6 +52,11 @@ def test_at_full_lock_a_bicycle_drives_its_turning_circle():
     for _ in range(100):
         state, distance = bicycle.advance(state, distance, np.ones(()), 99.0, math.pi / 100)
     np.testing.assert_allclose([distance, *state], [2, 2, math.pi / 2], rtol=1e-3)
+
+
+def test_an_unstable_loop_never_overflows():
+    world = paper_world(**{"actual.human.gain": "500 500"})
+    assert 1e100 < cost_of(world, drive_alone(world, Holder.HUMAN, 300)) < math.inf
 
 
 def test_noise_and_gusts_have_the_sizes_asked_for():

@@ -59,7 +59,8 @@ def test_with_noise_the_planned_value_is_an_upper_bound():
 
 @pytest.mark.parametrize("operator", list(EVIDENCE["OPERATORS"])[:4])
 def test_the_trial_meets_its_targets(operator):
-    ratio, _, _ = EVIDENCE["trial"](operator)
+    world = EVIDENCE["trial_world"](operator)
+    ratio, _, _ = EVIDENCE["against_autonomy"](world, following(solve(world.problem)))
     assert ratio <= EVIDENCE["OPERATORS"][operator][2]
 
 
@@ -71,7 +72,7 @@ def test_the_default_drive_is_one_for_a_person_and_meets_its_targets():
 
 
 def test_ignored_advice_costs_more():
-    plans = following(solve(demo_world({"horizon": 40}).problem))
+    plans = following(solve(demo_world().problem))
     heeded, ignored = (run_policy(demo_world(ignore_probability=p), plans, 200) for p in (0, 0.5))
     assert estimate(ignored.cost - heeded.cost).lower > 0
 
@@ -101,6 +102,11 @@ def test_the_tuned_threshold_is_close_to_the_best_in_hindsight():
     ]
     costs = [run_policy(world, thresholds({"default": rule}), 300).cost.mean() for rule in rivals]
     assert tuned <= 1.02 * min(costs)
+
+
+def test_tuning_does_not_settle_for_a_human_who_never_lets_go():
+    world = demo_world(seed=3)
+    assert run_policy(world, thresholds(tune(world, lambda _: None)), 50).human_share.mean() < 0.5
 
 
 def test_an_interval_is_students():

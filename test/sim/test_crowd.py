@@ -15,18 +15,15 @@ from flipteam_ros.sim.rollout import roll_out
 from flipteam_ros.sim.trace import cost_of
 from flipteam_ros.sim.world import the_game
 
-BRIEF = {"horizon": 50}
 WAYWARD = {"ignore_probability": 0.4, "ignore_time": 1.0, "spontaneous_overrides": 10}
 OVERRIDES_PAY = {"override_probability": 0.8, "autonomy.fixed_takeover_cost": 0.05}
 WORLDS = {
     "the default drive": lambda: demo_world(),
-    "a workload at which the state decides": lambda: demo_world({**BRIEF, "human.workload": 0.1}),
-    "a wayward driver": lambda: demo_world({**BRIEF, "human.workload": 0.05}, **WAYWARD),
-    "a driver slower than the advice": lambda: demo_world(BRIEF, **{"actual.reaction_time": 2.5}),
-    "a condition that ends under advice": lambda: demo_world(
-        BRIEF, **{"stretches.faded_lanes.end": 10.5}
-    ),
-    "a different car": lambda: demo_world(BRIEF, **{"actual.state_matrix": "1 1.9; 0 1"}),
+    "a workload at which the state decides": lambda: demo_world({"human.workload": 0.15}),
+    "a wayward driver": lambda: demo_world({"human.workload": 0.1}, **WAYWARD),
+    "a driver slower than the advice": lambda: demo_world(**{"actual.reaction_time": 2.5}),
+    "a condition that ends under advice": lambda: demo_world(**{"stretches.faded_lanes.end": 10.5}),
+    "a different car": lambda: demo_world(**{"actual.state_matrix": "1 1.9; 0 1"}),
     "the bare game": lambda: paper_world(),
     "advice that is not held": lambda: paper_world({"reaction_time": 0.3}, advice_hold=0),
     "a hold between two steps": lambda: paper_world({"reaction_time": 0.5}, advice_hold=0.27),
