@@ -12,6 +12,7 @@ import numpy as np
 from geometry_msgs.msg import Twist
 from relay_probe import Probed
 
+from flipteam_ros.files.progress import show_progress
 from flipteam_ros.game import load_problem, save_plan, solve
 from flipteam_ros.isolation import private_domain
 from flipteam_ros.msg import Intervention, Plan
@@ -62,11 +63,17 @@ def commands(plan_file: Path) -> dict[str, list[str]]:
         "relay": [sys.executable, str(Path(__file__).with_name("plain_relay.py")), "--ros-args"],
         "arbiter": [sys.executable, "-m", "flipteam_ros.cli", "arbiter", *arbiter],
     }
-    for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
+    # make hides a sourced ROS from its own environment, under other names.
+    sourced = {
+        name: os.environ.get(f"SOURCED_{name}") or os.environ.get(name, "")
+        for name in ("AMENT_PREFIX_PATH", "LD_LIBRARY_PATH")
+    }
+    for prefix in filter(None, sourced["AMENT_PREFIX_PATH"].split(os.pathsep)):
         if (program := Path(prefix, "lib/twist_mux/twist_mux")).is_file():
             keys = ("topic:=human/cmd_vel", "timeout:=0.5", "priority:=100")
             pairs = ["use_stamped:=false", *(f"topics.human.{key}" for key in keys)]
-            return found | {"twist_mux": [str(program), *parameters(*pairs)]}
+            restored = [f"{name}={value}" for name, value in sourced.items()]
+            return found | {"twist_mux": ["env", *restored, str(program), *parameters(*pairs)]}
     print("twist_mux is not installed, and is left out")
     return found
 
@@ -123,15 +130,16 @@ def time_takeovers(runtime: Runtime, arbiter: Probed) -> None:
 
 def watch_memory(arbiter: Probed, count: int) -> None:
     readings = []
-    for tenth in range(10):
-        for number in range(count // 10):
+    with show_progress("memory run") as progress:
+        for number in range(1, count + 1):
             arbiter.round_trip(0.2)
             if number % 100 == 0:
                 arbiter.send_state()
-        readings.append(arbiter.megabytes())
-        print(f"\rmemory run: {tenth + 1}0%", end="", file=sys.stderr)
+                progress(number / count)
+            if number in (count // 10, count):
+                readings.append(arbiter.megabytes())
     peak = arbiter.megabytes("VmHWM")
-    print(f"\n\nMemory: {readings[0]:.1f} MB after {count // 10:,} commands,", end=" ")
+    print(f"\nMemory: {readings[0]:.1f} MB after {count // 10:,} commands,", end=" ")
     print(
         f"{readings[-1]:.1f} MB after {count:,}; peak {peak:.1f}{verdict(peak, MEGABYTES_TARGET)}"
     )

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from flipteam_ros.game import Action, Decision, Holder, PlanSet
 from flipteam_ros.gate import Gate, GateConfig, Listener, SourceConfig
-from flipteam_ros.gate.config import nanoseconds
 
 HUMAN, AUTONOMY = Holder.HUMAN, Holder.AUTONOMY
 STOP = "stop"
@@ -32,7 +31,7 @@ class Bench(Listener):
         self.statuses.append(status)
 
     def after(self, seconds):
-        self.now += nanoseconds(seconds)
+        self.now += round(seconds * 1e9)
         return self
 
     def do(self, event, *arguments):

@@ -76,13 +76,13 @@ def test_a_fast_state_is_decided_twice_a_step_and_the_last_one_is_not_lost():
     bench.shows(advice=Advice.TAKE_OVER)
 
 
-def test_no_change_is_advised_that_would_fall_within_the_dwell():
+@pytest.mark.parametrize("takeover", [("take_over",), ("command", "human", (0.5,))])
+@pytest.mark.parametrize(("seconds", "advice"), [(1.449, Advice.NONE), (1.45, Advice.HAND_BACK)])
+def test_no_change_is_advised_that_would_fall_within_the_dwell(takeover, seconds, advice):
     bench = planned(ScriptedPlan(dwell_steps=20, reaction_steps=5))
     assert advice_after(bench, 3, HANDOFF) is Advice.TAKE_OVER
-    bench.do("take_over")
-    assert advice_after(bench, 1.399, HANDOFF) is Advice.NONE
-    assert advice_after(bench, 0.05, HANDOFF) is Advice.NONE
-    assert advice_after(bench, 0.05, HANDOFF) is Advice.HAND_BACK
+    bench.do(*takeover)
+    assert advice_after(bench, seconds, HANDOFF) is advice
 
 
 def test_the_dwell_never_delays_a_takeover():

@@ -171,6 +171,10 @@ def test_on_silence_autonomy_resumes_after_the_humans_timeout():
     bench.shows(holder=AUTONOMY, switches=1, switch_reason="the human fell silent")
 
 
+def test_on_silence_autonomy_drives_from_the_start():
+    assert Bench(handback=HandBack.ON_SILENCE).send("autonomy", 2.0) == [("autonomy", 2.0)]
+
+
 def test_on_silence_a_button_takeover_holds_until_the_human_has_driven():
     bench = under_autonomy(handback=HandBack.ON_SILENCE)
     bench.do("take_over")

@@ -78,8 +78,10 @@ def test_a_stream_lasts_as_long_as_its_sources_own_timeout():
     bench.send("autonomy", 2.0)
     bench.send("human", 0.0)
     bench.do("hand_back")
-    bench.after(1.9).send("human", 0.0)
+    bench.after(2).send("human", 0.0)
     bench.shows(holder=AUTONOMY)
+    bench.after(2 + 1e-9).send("human", 0.0)
+    bench.shows(holder=HUMAN)
 
 
 def test_a_lost_heartbeat_stops_a_source_that_goes_on_sending():

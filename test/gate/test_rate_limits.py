@@ -68,7 +68,7 @@ def test_a_ramped_stop_shows_as_a_stop_and_a_lock_or_a_shutdown_cuts_it_short():
         bench = Bench(rate_limits=ONE_AXIS, locks=(LockConfig("e_stop", 255),))
         bench.send("human", 2.0)
         assert bench.after(0.6).tick() == near((STOP, 1.95))
-        bench.shows(stopped=True)
+        bench.shows(stopped=True, stop_reason="human is silent")
         assert bench.do(*event) == [STOP]
 
 

@@ -7,7 +7,6 @@ from arbiter_rig import speed_of, twist
 from geometry_msgs.msg import Twist
 from ros_harness import LATCHED
 from std_msgs.msg import Float64MultiArray
-from terminal import Terminal
 
 from flipteam_ros.msg import Authority
 
@@ -39,6 +38,8 @@ def test_arbiter_launch_starts_the_planner_and_the_arbiter(graph):
 
 def test_the_real_keyboard_takes_over_through_teleop_launch(graph, tmp_path):
     pytest.importorskip("teleop_twist_keyboard", reason="teleop_twist_keyboard is not installed")
+    from terminal import Terminal  # here, so that the other test runs without pyte
+
     (tmp_path / "mux.yaml").write_text(ROS1_FILE)
     outputs = graph.listen(Twist, "wheels")
     launch(
