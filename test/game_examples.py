@@ -1,8 +1,12 @@
 """Problems for the tests, and a brute force that shares no code with the solvers."""
 
+from pathlib import Path
+
 import numpy as np
 
-from flipteam_ros.game import Holder
+from flipteam_ros.game import GeneralAgent, GeneralProblem, Holder, problem_from_parameters, solve
+
+FIXTURES = Path(__file__).parent / "game" / "fixtures"
 
 SCALAR = {
     "dt": 0.1,
@@ -29,6 +33,28 @@ VEHICLE = {
     "autonomy.state_cost": "1 0; 0 0.8",
     "autonomy.takeover_cost": "0.2 0; 0 0.15",
 }
+
+
+def solved(parameters, **changes):
+    """A problem and its plan."""
+    problem = problem_from_parameters({**parameters, **changes})
+    return problem, solve(problem).default
+
+
+def as_general(problem, space, **changes):
+    """A linear-quadratic problem, noise apart, written as functions."""
+
+    def agent(holder):
+        return GeneralAgent(
+            lambda states, step: states @ problem.agent(holder).closed_loop[step].T,
+            lambda states, step: problem.stage_cost(states, holder, step),
+            lambda states, step: problem.takeover_cost(states, holder, step),
+            lambda states, step: problem.terminal_cost(states, holder),
+        )
+
+    shared = ("dt", "horizon", "override_probability", "state_names", "min_dwell", "reaction_time")
+    fields = {name: getattr(problem, name) for name in shared}
+    return GeneralProblem(space, agent(Holder.HUMAN), agent(Holder.AUTONOMY), **fields | changes)
 
 
 def random_parameters(random, size, horizon, constants=False, varying=False):
@@ -64,14 +90,14 @@ def random_states(random, count, size):
     return random.normal(size=(count, size)) * 10 ** random.uniform(-3, 3, (count, 1))
 
 
-def brute_force(problem, states, holder):
+def brute_force(problem, states, holder, step=0):
     """The exact value with no noise, from the tree of all sequences of holders."""
 
     def cost(points, matrix):
         return ((points @ matrix) * points).sum(axis=-1)
 
     def values(branches, step):
-        """`branches` maps (holder, steps left to dwell) to the states that reach it."""
+        """`branches` maps (holder, steps before it may change) to the states that reach it."""
         if step == problem.horizon:
             return {k: cost(x, problem.agent(k[0]).terminal_cost) for k, x in branches.items()}
         reached, places = {}, {}
@@ -98,4 +124,5 @@ def brute_force(problem, states, holder):
             found[who, left] = cost(x, agent.state_cost[step]) + agent.workload + np.min(entries, 0)
         return found
 
-    return values({(holder, 0): np.asarray(states, dtype=float)}, 0)[holder, 0]
+    start = (holder, problem.reaction_steps)
+    return values({start: np.asarray(states, dtype=float)}, step)[start]

@@ -97,11 +97,12 @@ def _flattened(tree: Mapping[str, object], path: FilePath) -> dict[str, object]:
                 raise FileError(
                     f"{path}: {key:.60}... is over the limit of {MAX_KEY_CHARACTERS} characters"
                 )
-            if isinstance(value, dict):
+            # An empty family, such as `locks: {}`, says nothing. An empty member would be lost.
+            if isinstance(value, dict) and (value or not prefix):
                 add(value, key + ".")
             elif key in values:
                 raise FileError(f"{path}: duplicate key {key}, both dotted and nested: keep one")
-            elif value is None:
+            elif value is None or value == {}:
                 raise FileError(f"{path}: {key} has no value: give it one, or remove it")
             else:
                 values[key] = value

@@ -34,7 +34,8 @@ _HARMLESS_TAGS = {_STANDARD_TAG + name for name in ("str", "int", "float", "bool
 
 def read_yaml(path: FilePath) -> object:
     """The file's one document, as dictionaries with text keys, lists and plain values."""
-    text = read_text(path)
+    # Text copied from a web page often has these where it shows spaces.
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     try:
         return _Builder(yaml.parse(text, loader), path).document()
@@ -50,8 +51,11 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
     lines = text.split("\n")
     numbers = [mark.line for mark in (error.problem_mark, error.context_mark) if mark]
     for number in numbers:
-        if "\t" in "".join(lines[number : number + 1]).split("#")[0]:
+        line = "".join(lines[number : number + 1]).split("#")[0]
+        if "\t" in line:
             return f"line {number + 1}: YAML does not allow a tab here: use spaces"
+        if line.startswith("```"):
+            return f"line {number + 1}: ``` is Markdown, not YAML: remove the line"
     where = " or ".join(str(number + 1) for number in sorted(set(numbers)))
     return (
         f"line {where}: {error.problem}: check the indentation, the space after each colon, "

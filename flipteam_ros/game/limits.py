@@ -1,9 +1,12 @@
 """How large a problem and its plan may be."""
 
+from flipteam_ros.game.errors import ProblemError
+
 MAX_STATES = 64
 MAX_HORIZON = 10_000
 MAX_MATRIX_ENTRIES = 1_000_000
-"""Of one matrix over all steps: the horizon times the square of the number of states."""
+"""Of a matrix over all steps and conditions: their number times the square of that of states."""
+MAX_MATRIX_CHARACTERS = 250_000
 MAX_CONDITIONS = 32
 MAX_GRID_AXES = 6
 MAX_POINTS = 250_000
@@ -22,3 +25,11 @@ MAX_COST = 1e150
 """Of a value's coefficients. Times the square of `MAX_STATE`, it is still a finite number."""
 MAX_STATE = 1e70
 """A larger state is scaled down to this before it is priced."""
+
+
+def check_total_steps(steps: int, size: int) -> None:
+    if steps * size**2 > MAX_MATRIX_ENTRIES:
+        raise ProblemError(
+            f"horizon comes to {steps:,} steps over all conditions: the limit for {size} states "
+            f"is {MAX_MATRIX_ENTRIES // size**2:,}"
+        )

@@ -7,7 +7,7 @@ import numpy as np
 
 from flipteam_ros.game.arrays import Floats
 from flipteam_ros.game.errors import ProblemError
-from flipteam_ros.game.limits import MAX_ENTRY, MAX_MATRIX_ENTRIES
+from flipteam_ros.game.limits import MAX_ENTRY, MAX_MATRIX_CHARACTERS, MAX_MATRIX_ENTRIES
 
 Shape = tuple[int | None, int | None]
 """Rows and columns. None leaves one of them free; two Nones ask for any square."""
@@ -15,12 +15,18 @@ Shape = tuple[int | None, int | None]
 _NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _BRACKETED_ROW = r"\[[^\[\];]*\]"
 _BRACKETED_ROWS = re.compile(rf"{_BRACKETED_ROW}(\s*([,;]\s*)?{_BRACKETED_ROW})*(\s*[,;])?")
-_TYPESET_MINUS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
+_TYPESET = str.maketrans(
+    "\N{MINUS SIGN}\N{EN DASH}",
+    "--",
+    "\N{LEFT DOUBLE QUOTATION MARK}\N{RIGHT DOUBLE QUOTATION MARK}",
+)
 
 
 def parse_matrix(text: str, key: str) -> Floats:
     """Read `1 1.5; 0 1`, `[1, 1.5; 0, 1]`, `[[1, 1.5], [0, 1]]`, or a row on each line."""
-    body = text.strip().translate(_TYPESET_MINUS)
+    if len(text) > MAX_MATRIX_CHARACTERS:
+        raise ProblemError(f"{key} is over the limit of {MAX_MATRIX_CHARACTERS:,} characters")
+    body = text.translate(_TYPESET).strip()
     if body.startswith("[") and body.endswith("]") and not _BRACKETED_ROWS.fullmatch(body):
         body = body[1:-1].strip()
     if _BRACKETED_ROWS.fullmatch(body):

@@ -11,7 +11,7 @@ from flipteam_ros.game.arrays import distinct_steps
 from flipteam_ros.game.errors import PlanError
 from flipteam_ros.game.general.plan import TablePlan
 from flipteam_ros.game.general.storage import SPACE_KINDS, restore_tables, store_tables
-from flipteam_ros.game.limits import MAX_PLAN_BYTES, MAX_STATES
+from flipteam_ros.game.limits import MAX_PLAN_BYTES, MAX_STATES, check_total_steps
 from flipteam_ros.game.outline import Outline
 from flipteam_ros.game.plan import Plan, PlanSet, check_conditions, check_same_states
 from flipteam_ros.game.quadratic.plan import QuadraticPlan
@@ -38,9 +38,12 @@ def plan_from_bytes(data: bytes) -> PlanSet:
         if names[:1] != [""] or len(set(names)) < len(names):
             raise PlanError("its list of conditions is corrupt")
         check_conditions(names[1:])
-        default, *others = map(_restored, records)
-        for plan in others:
-            check_same_states(plan.state_names, default.state_names)
+        outlines = [_outline(record) for record in records]
+        for outline in outlines:
+            check_same_states(outline.state_names, outlines[0].state_names)
+        steps = sum(outline.horizon for outline in outlines if outline.solver not in SPACE_KINDS)
+        check_total_steps(steps, len(outlines[0].state_names))
+        default, *others = map(_restored, outlines, records)
     except FlipTeamError as error:
         raise PlanError(
             f"cannot use the plan: {error}. Make it again, as with `flipteam plan FILE --out PLAN`"
@@ -75,7 +78,7 @@ def _stored(plan: Plan, condition: str) -> Record:
     return record
 
 
-def _restored(record: Record) -> Plan:
+def _outline(record: Record) -> Outline:
     fields = record.fields
     horizon = keys.HORIZON.read(fields)
     names = keys.STATE_NAMES.read(fields)
@@ -86,9 +89,12 @@ def _restored(record: Record) -> Plan:
     if probability.min() < 0 or probability.max() > 1:
         raise PlanError("its override probability is out of range")
     solver = str(fields.get("solver"))
-    outline = Outline(solver, keys.DT.read(fields), horizon, names, dwell, reaction, probability)
-    if solver in keys.SOLVER.choices:
+    return Outline(solver, keys.DT.read(fields), horizon, names, dwell, reaction, probability)
+
+
+def _restored(outline: Outline, record: Record) -> Plan:
+    if outline.solver in keys.SOLVER.choices:
         return restore_quadratic(outline, record)
-    if solver in SPACE_KINDS:
+    if outline.solver in SPACE_KINDS:
         return restore_tables(outline, record)
-    raise PlanError(f"this release does not know its solver, {solver!r:.40}")
+    raise PlanError(f"this release does not know its solver, {outline.solver!r:.40}")

@@ -54,18 +54,19 @@ def _with_conditions(values: Mapping[str, object], overrides: Mapping[str, objec
         else:
             base[key] = value
     check_conditions(variants)
-    problem = _read(_changed(base, overrides))
-    conditions = {}
+    problem = _read(_changed(base, overrides), 0)
+    conditions: dict[str, Problem] = {}
     for name, changes in variants.items():
         with problem_errors(f"in conditions.{name}, "):
-            conditions[name] = _read(_changed(_changed(base, changes), overrides))
+            steps = sum(earlier.horizon for earlier in (problem, *conditions.values()))
+            conditions[name] = _read(_changed(_changed(base, changes), overrides), steps)
             check_same_states(conditions[name].state_names, problem.state_names)
     return replace(problem, conditions=conditions)
 
 
-def _read(values: Mapping[str, object]) -> Problem:
+def _read(values: Mapping[str, object], earlier_steps: int) -> Problem:
     reject_unknown(values, PARAMETERS)
-    return ProblemReader(values).problem()
+    return ProblemReader(values, earlier_steps).problem()
 
 
 def _changed(base: Mapping[str, object], changes: Mapping[str, object]) -> dict[str, object]:

@@ -8,7 +8,7 @@ import numpy as np
 from flipteam_ros.game import problem_keys as keys
 from flipteam_ros.game.arrays import Floats, for_each_step, transposed
 from flipteam_ros.game.errors import ProblemError
-from flipteam_ros.game.limits import MAX_MATRIX_ENTRIES, MAX_STATES
+from flipteam_ros.game.limits import MAX_STATES, check_total_steps
 from flipteam_ros.game.matrices import Shape, read_matrices
 from flipteam_ros.game.outline import read_outline
 from flipteam_ros.game.problem import Agent, Problem
@@ -20,7 +20,9 @@ _ROUNDING = 1e-6
 
 
 class ProblemReader:
-    def __init__(self, values: Mapping[str, object]) -> None:
+    def __init__(self, values: Mapping[str, object], earlier_steps: int) -> None:
+        """`earlier_steps` is the sum of the horizons of the conditions already read."""
+        self._earlier_steps = earlier_steps
         self._values = values
         self._horizon = keys.HORIZON.read(values)
 
@@ -58,11 +60,7 @@ class ProblemReader:
         size: int = sizes[0]
         if size > MAX_STATES:
             raise ProblemError(f"{source.name} has {size} states: the limit is {MAX_STATES}")
-        if self._horizon * size**2 > MAX_MATRIX_ENTRIES:
-            longest = MAX_MATRIX_ENTRIES // size**2
-            raise ProblemError(
-                f"horizon is {self._horizon}: the limit for {size} states is {longest}"
-            )
+        check_total_steps(self._earlier_steps + self._horizon, size)
         return size
 
     @cached_property

@@ -49,17 +49,19 @@ class PointBasedBackup:
         _, first, winners = np.unique(names, return_index=True, return_inverse=True)
         recipes: Indices = wanted[first]
         pieces = self._recursion.assemble(options, recipes, step)
-        return recipes[self._worth_keeping(points, pieces, winners)]
+        return recipes[self._worth_keeping(points, pieces, winners, int(self._max_pieces[step]))]
 
-    def _worth_keeping(self, points: Floats, pieces: Floats, winners: Indices) -> Indices:
+    def _worth_keeping(
+        self, points: Floats, pieces: Floats, winners: Indices, limit: int
+    ) -> Indices:
         """Go through the samples in growing batches, adding winners where the kept fall short."""
         best = np.einsum("ij,ij->i", points, pieces[winners])
         # A constant that every piece pays says nothing about how much they differ.
         allowed = best + self._tolerance * np.abs(best - pieces[:, -1].min())
         kept = np.zeros(len(pieces), dtype=bool)
-        kept[winners[: min(_FIRST_BATCH, self._max_pieces)]] = True
+        kept[winners[: min(_FIRST_BATCH, limit)]] = True
         start = _FIRST_BATCH
-        while start < len(points) and (room := self._max_pieces - int(kept.sum())) > 0:
+        while start < len(points) and (room := limit - int(kept.sum())) > 0:
             batch = slice(start, 2 * start)
             _, reached = lowest(points[batch], pieces[kept])
             kept[winners[batch][reached > allowed[batch]][:room]] = True

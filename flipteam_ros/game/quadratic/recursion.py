@@ -20,9 +20,11 @@ from flipteam_ros.game.rules import HANDOFF, OVERRIDE, RETAIN, Holder
 
 UNUSED = -1
 
-# These two bound the plan's size, and the memory needed to rebuild its pieces.
+# These bound the plan's size, and the memory needed to rebuild its pieces. Stored plans are checked
+# against them, so they may only grow.
 _PIECES_OVER_HORIZON = 1_000_000
-_COEFFICIENTS_IN_MEMORY = 1_000_000
+_EXTRA_PIECES_AT_START = 100_000
+_COEFFICIENTS_IN_MEMORY = 3_000_000
 
 Values = dict[int, dict[Holder, Floats]]
 """The pieces of each holder's value, by step."""
@@ -41,11 +43,14 @@ def actions_of(recipes: Indices) -> Indices:
     return np.where(recipes[:, 1] == UNUSED, RETAIN, changing)
 
 
-def max_pieces(problem: Problem) -> int:
-    """How many pieces one value may have."""
+def max_pieces(problem: Problem) -> Indices:
+    """How many pieces a value may have at each step."""
     steps_in_memory = min(problem.dwell_steps + problem.reaction_steps + 2, problem.horizon)
     coefficients = coefficient_count(len(problem.state_names)) * steps_in_memory
-    return min(_PIECES_OVER_HORIZON // problem.horizon, _COEFFICIENTS_IN_MEMORY // coefficients)
+    extra = _EXTRA_PIECES_AT_START // np.arange(1, problem.horizon + 1)
+    ceiling = min(_COEFFICIENTS_IN_MEMORY // coefficients, np.iinfo(np.int16).max)
+    limits: Indices = np.minimum(_PIECES_OVER_HORIZON // problem.horizon + extra, ceiling)
+    return limits
 
 
 def bounded(values: Floats) -> Floats:

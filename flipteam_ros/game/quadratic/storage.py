@@ -5,7 +5,6 @@ import numpy as np
 from flipteam_ros.game.archive import Record
 from flipteam_ros.game.arrays import Indices, distinct_steps
 from flipteam_ros.game.errors import PlanError
-from flipteam_ros.game.limits import MAX_MATRIX_ENTRIES
 from flipteam_ros.game.outline import Outline
 from flipteam_ros.game.problem import Agent, Problem
 from flipteam_ros.game.quadratic.plan import QuadraticPlan, make_plan
@@ -31,8 +30,6 @@ def store_quadratic(plan: QuadraticPlan, record: Record) -> None:
 
 def restore_quadratic(outline: Outline, record: Record) -> QuadraticPlan:
     horizon, size = outline.horizon, len(outline.state_names)
-    if horizon * size**2 > MAX_MATRIX_ENTRIES:
-        raise PlanError("its matrices are over the limit")
 
     def agent(holder: Holder) -> Agent:
         key = f"{holder.value}."
@@ -55,7 +52,7 @@ def restore_quadratic(outline: Outline, record: Record) -> QuadraticPlan:
     )
     counts = {h: record.indices(f"{h.value}.piece_counts", (horizon,)) for h in Holder}
     for count in counts.values():
-        if count.min() < 1 or count.max() > max_pieces(problem):
+        if count.min() < 1 or (count > max_pieces(problem)).any():
             raise PlanError("its number of pieces is out of range")
     steps = zip(*(_recipes(record, problem, counts, holder) for holder in Holder), strict=True)
     return make_plan(problem, [dict(zip(Holder, step, strict=True)) for step in steps])
