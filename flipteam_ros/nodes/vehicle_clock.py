@@ -11,25 +11,29 @@ from flipteam_ros.nodes.runtime import Runtime
 
 _TOPIC = "/clock"
 _SECONDS_A_TICK = 0.01
+# A stalled process holds the clock back, rather than making it jump past a timeout.
+_LONGEST_TICK = 0.1
 _SECONDS_TO_DISCOVER_OTHERS = 2.0
 
 
 class SimulatedClock:
     def __init__(self, runtime: Runtime, rate: float) -> None:
         self._runtime, self._node = runtime, runtime.node
-        self._tick = nanoseconds(_SECONDS_A_TICK * rate)
+        self._rate = rate
+        self._ticked_at = time.monotonic()
         self._now = 0
         self._silent_until = time.monotonic() + _SECONDS_TO_DISCOVER_OTHERS
         self._publisher = self._node.create_publisher(Clock, _TOPIC, 1)
 
     def spin(self, seconds: float) -> None:
-        """Run the node for about this long. On a busy machine, the clock runs slower."""
+        """Run the node for about this long."""
         if time.monotonic() < self._silent_until or self._is_outranked():
             self._runtime.spin(seconds)
             self._now = self._node.get_clock().now().nanoseconds
             return
         for _ in range(math.ceil(seconds / _SECONDS_A_TICK)):
-            self._now += self._tick
+            before, self._ticked_at = self._ticked_at, time.monotonic()
+            self._now += nanoseconds(min((self._ticked_at - before) * self._rate, _LONGEST_TICK))
             self._publisher.publish(Clock(clock=Time(nanoseconds=self._now).to_msg()))
             self._runtime.spin(_SECONDS_A_TICK)
 

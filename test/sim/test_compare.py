@@ -65,10 +65,13 @@ def test_the_trial_meets_its_targets(operator):
 
 
 def test_the_default_drive_is_one_for_a_person_and_meets_its_targets():
-    world = demo_world()
+    world = demo_world(seed=3)
     assert world.problem.min_dwell >= 2
     assert world.problem.reaction_time == 1
-    assert EVIDENCE["missed_on_the_default_drive"](world, compare(world, 200).policies) == []
+    policies = compare(world, 200).policies
+    assert EVIDENCE["missed_on_the_default_drive"](world, policies) == []
+    # At this seed, a careless search settles for a human who never lets go.
+    assert policies["threshold"].cost.upper < policies["always_human"].cost.lower
 
 
 def test_ignored_advice_costs_more():
@@ -102,11 +105,6 @@ def test_the_tuned_threshold_is_close_to_the_best_in_hindsight():
     ]
     costs = [run_policy(world, thresholds({"default": rule}), 300).cost.mean() for rule in rivals]
     assert tuned <= 1.02 * min(costs)
-
-
-def test_tuning_does_not_settle_for_a_human_who_never_lets_go():
-    world = demo_world(seed=3)
-    assert run_policy(world, thresholds(tune(world, lambda _: None)), 50).human_share.mean() < 0.5
 
 
 def test_an_interval_is_students():
