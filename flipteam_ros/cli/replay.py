@@ -82,7 +82,7 @@ def _replay_one(
     request: Request, numbers: float, path: Path, progress: Progress | None
 ) -> _Outcome:
     """With `numbers` to spend on curves, the outcome has a timeline."""
-    traces = Traces(limit=max(2 * numbers, 10_000)) if numbers else None
+    traces = Traces(limit=max(numbers, 10_000)) if numbers else None
     replay = replay_bag(path, request, traces, progress)
     summary = summarise(replay)
     return _Outcome(summary, timeline(replay, summary, traces, numbers) if traces else {})

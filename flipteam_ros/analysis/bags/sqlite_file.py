@@ -15,6 +15,7 @@ _ROWS_IN_BLOCK = 8192
 _SURVEY = """
     SELECT topic_id, count(*), min(timestamp), max(id) FROM
     (SELECT id, topic_id, timestamp FROM messages WHERE id >= ? ORDER BY id LIMIT ?)
+    WHERE typeof(timestamp) = 'integer'
     GROUP BY topic_id
 """
 
@@ -52,7 +53,7 @@ class SqliteFile(Storage):
     def read(self, block: Block, routes: Mapping[int, Route]) -> list[tuple[int, Route, bytes]]:
         query = (
             "SELECT timestamp, topic_id, data FROM messages WHERE id >= ? AND id < ? "
-            f"AND topic_id IN ({','.join('?' * len(routes))})"
+            f"AND typeof(timestamp) = 'integer' AND topic_id IN ({','.join('?' * len(routes))})"
         )
         found = []
         with self._connect() as database:

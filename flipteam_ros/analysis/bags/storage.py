@@ -1,6 +1,7 @@
 """What every storage format is reduced to: channels, and blocks of messages."""
 
 import bz2
+import os
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping
@@ -56,8 +57,10 @@ class Storage(ABC):
 
     def _bytes(self, start: int, stop: int) -> bytes:
         with self.path.open("rb") as file:
-            file.seek(start)
-            return file.read(stop - start)
+            # A damaged index may point anywhere.
+            size = file.seek(0, os.SEEK_END)
+            file.seek(min(start, size))
+            return file.read(max(min(stop, size) - start, 0))
 
 
 def decompress(data: bytes, compression: str) -> bytes:

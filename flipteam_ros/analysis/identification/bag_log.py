@@ -42,7 +42,7 @@ def read_bag_log(path: Path, request: Request, progress: Progress | None = None)
         name=str(path),
         times=rows[:, 0],
         states=rows[:, 1:],
-        spans=np.searchsorted(edges, rows[:, 0], side="right") - 1,
+        changes=edges,
         regimes=regimes,
         state_names=replay.state_names(traces.states.width),
         attempts=[switch.attempt for switch in replay.history.switches if switch.attempt],

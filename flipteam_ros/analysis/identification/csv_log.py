@@ -63,7 +63,7 @@ def read_csv_logs(path: Path, names: CsvColumns) -> list[Log]:
                 name=str(path),
                 times=times[run],
                 states=states[run],
-                spans=np.cumsum(starts_span) - 1,
+                changes=times[run][starts_span],
                 regimes=[regimes[code] for code in regime_codes[run][starts_span]],
                 state_names=names.state,
                 attempts=[int(number) for number in numbers[run] if number > 0],

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from flipteam_ros.analysis.errors import AnalysisError
-from flipteam_ros.game.arrays import Flags, Floats, Indices
+from flipteam_ros.game.arrays import Flags, Floats
 from flipteam_ros.game.rules import Holder
 
 _RATE_TOLERANCE = 0.02
 _FROZEN_SAMPLES = 5
+_PROMPT_CHANGE = 0.1
+"""A change this share of a period after a state answers that state: the new holder steers."""
 
 
 class Regime(NamedTuple):
@@ -28,8 +30,8 @@ class Log:
     times: Floats
     """Seconds, never decreasing."""
     states: Floats
-    spans: Indices
-    """For each sample, an index into `regimes`. It changes whenever anything did in between."""
+    changes: Floats
+    """The time at which each of `regimes` begins. The first is no later than the first state."""
     regimes: list[Regime | None]
     """None stands for a stop."""
     state_names: tuple[str, ...]
@@ -91,20 +93,22 @@ def resample(log: Log, dt: float) -> tuple[dict[Regime, Steps], Counter[str]]:
         lost = interval > max(1.5 * period, dt / 2)
     steps = Steps(log.states[first], after)
 
-    stopped = np.array([regime is None for regime in log.regimes])[log.spans] | _frozen(log.states)
+    opening = times[first] + _PROMPT_CHANGE * period
+    opens, closes = (np.searchsorted(log.changes, t, "right") - 1 for t in (opening, times[last]))
+    stopped, frozen = np.array([regime is None for regime in log.regimes]), _frozen(log.states)
     left_out: Counter[str] = Counter()
     usable = np.ones(len(first), dtype=bool)
     for reason, unusable in {
         "gaps": lost | ~np.isfinite(steps.before + steps.after).all(axis=1),
-        "stops": stopped[first] | stopped[last],
-        "changes": log.spans[first] != log.spans[last],
+        "stops": stopped[opens] | stopped[closes] | frozen[first] | frozen[last],
+        "changes": opens != closes,
     }.items():
         left_out[reason] = int((usable & unusable).sum())
         usable &= ~unusable
     found = {}
     for regime in dict.fromkeys(regime for regime in log.regimes if regime):
         applies = np.array([other == regime for other in log.regimes])
-        found[regime] = steps.where(usable & applies[log.spans[first]])
+        found[regime] = steps.where(usable & applies[opens])
     return found, left_out
 
 
