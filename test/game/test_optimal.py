@@ -172,6 +172,12 @@ def test_overflow_is_an_error(solver):
         solved(SCALAR | unstable, solver=solver)
 
 
+def test_an_overflow_that_only_later_steps_meet_is_found_by_preparing():
+    _, plan = solved(SCALAR | {"human.closed_loop": [1] * 15 + [1e20] * 5}, reaction_time=0.5)
+    with pytest.raises(PlanError, match="at step 13 of the plan, the cost overflows"):
+        plan.prepare_every_step()
+
+
 def test_one_unstable_holder_is_planned_around():
     _, plan = solved(SCALAR | {"autonomy.closed_loop": 10, "horizon": 400})
     assert plan.value([1], AUTONOMY) == pytest.approx(1.55 + 0.91**2 * 1.2 / (1 - 0.91**2))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flipteam_ros.game.arrays import Floats, Indices
+from flipteam_ros.game.errors import PlanError, ProblemError
 from flipteam_ros.game.options import Options
 from flipteam_ros.game.plan import Plan
 from flipteam_ros.game.problem import Problem
@@ -61,6 +62,13 @@ class QuadraticPlan(Plan):
         if self.horizon not in self._values or 1 not in self._values:
             self._values = {}
             self._window(0)
+        # Solving shows that the values are finite, but not their predictions from later steps.
+        for step in range(1, self.horizon if self.reaction_steps else 0):
+            for holder in Holder:
+                try:
+                    self._price_list(holder, step, self.reaction_steps)
+                except ProblemError as error:
+                    raise PlanError(f"at step {step} of the plan, {error}") from error
 
     def stage_cost(self, states: ArrayLike, holder: Holder, step: int = 0) -> Floats:
         return self.problem.stage_cost(self._checked(states, step), holder, step)
