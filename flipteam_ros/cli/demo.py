@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from flipteam_ros.cli.demo_processes import DemoError, Processes, private_graph
 from flipteam_ros.cli.demo_status import LiveStatus
@@ -20,9 +20,6 @@ from flipteam_ros.sim.scenario import SEED
 from flipteam_ros.sim.scenario_file import DEFAULT_DRIVE, load_drive
 from flipteam_ros.sim.trace import Logbook, Step, Switch, cost_of
 from flipteam_ros.sim.world import MAX_STEPS, World
-
-if TYPE_CHECKING:
-    from flipteam_ros.nodes.spectator import Spectator
 
 _LONGEST_DEFAULT_DRIVE = 30.0
 _SECONDS_TO_START = 60.0
@@ -119,6 +116,10 @@ def _drive(
 
     with private_graph() as (logs, domain), spectate(logbook) as spectator:
         processes = Processes(logs)
+        first = world.scenario.initial_authority
+
+        def awaited() -> list[str]:
+            return spectator.awaited(_STEERING_NODES[first.other], recording=bag is not None)
 
         def spin_until(done: Callable[[], bool], seconds: float) -> None:
             deadline = time.monotonic() + seconds
@@ -129,7 +130,6 @@ def _drive(
 
         try:
             status.say(f"Starting the nodes on this machine alone, with ROS_DOMAIN_ID={domain}.")
-            first = world.scenario.initial_authority
             simulated = {"params_file": path, SEED.name: world.scenario.seed}
             processes.start("planner", problem_file=path)
             processes.start("arbiter", params_file=path)
@@ -137,10 +137,10 @@ def _drive(
                 processes.start(node, **simulated)
             if bag:
                 processes.start("record", f"--out={bag}")
-            spin_until(lambda: not _awaited(spectator, first, bag), _SECONDS_TO_START)
+            spin_until(lambda: not awaited(), _SECONDS_TO_START)
             if spectator.runtime.running:
-                if awaited := _awaited(spectator, first, bag):
-                    raise DemoError(f"no word from {', '.join(awaited)} in {_SECONDS_TO_START:g} s")
+                if silent := awaited():
+                    raise DemoError(f"no word from {', '.join(silent)} in {_SECONDS_TO_START:g} s")
                 # The car waits for whoever has authority, so nobody misses its first step.
                 processes.start(_STEERING_NODES[first], **simulated)
             spin_until(lambda: len(logbook.steps) >= steps, steps * world.dt + _SECONDS_FOR_STOPS)
@@ -149,16 +149,6 @@ def _drive(
         if spectator.runtime.running and not logbook.steps:
             raise DemoError(f"the car never moved. The arbiter says: {spectator.reason}")
         return spectator.runtime.running
-
-
-def _awaited(spectator: "Spectator", first: Holder, bag: Path | None) -> list[str]:
-    listeners = {_STEERING_NODES[first.other]: "/lane", "arbiter": "/state"}
-    if bag:
-        listeners["recorder"] = "/state"
-    deaf = (
-        n for n, topic in listeners.items() if f"flipteam_{n}" not in spectator.listeners(topic)
-    )
-    return sorted({*spectator.awaited, *deaf})
 
 
 def _summary(

@@ -16,6 +16,7 @@ from flipteam_ros.nodes.runtime import Runtime, latched
 from flipteam_ros.sim.car import LaneView
 from flipteam_ros.sim.driver import Driver
 from flipteam_ros.sim.world import World
+from flipteam_ros.wiring import topics
 
 _ACTIONS = {Holder.HUMAN: Intervention.TAKE_OVER, Holder.AUTONOMY: Intervention.HAND_BACK}
 
@@ -26,8 +27,8 @@ class _DriverNode:
         self._driver = Driver(world)
         self._send_command = command_sender(runtime, Holder.HUMAN)
         self._sent = self._node.create_publisher(Intervention, REQUESTS_TOPIC, 10)
-        self._delivered = self._node.create_publisher(Intervention, "intervention", 10)
-        self._node.create_subscription(Authority, "authority", self._see, latched())
+        self._delivered = self._node.create_publisher(Intervention, topics.INTERVENTION.name, 10)
+        self._node.create_subscription(Authority, topics.AUTHORITY.name, self._see, latched())
         watch_lane(runtime, self._look)
 
     def _look(self, view: LaneView) -> None:

@@ -16,6 +16,7 @@ from flipteam_ros.nodes.runtime import Runtime, latched
 from flipteam_ros.sim.car import CAR_LENGTH, CAR_WIDTH, LaneView
 from flipteam_ros.sim.scene import ADVICE_WORDS, COLOURS, lane_markings
 from flipteam_ros.sim.world import World
+from flipteam_ros.wiring import topics
 
 # It travels along the centre line with the car, so RViz follows the drive without any transform.
 _FRAME = "lane"
@@ -30,7 +31,7 @@ class _Markers:
         self._colour = _GREY
         self._caption = "no arbiter"
         self._publisher = self._node.create_publisher(MarkerArray, "markers", 1)
-        self._node.create_subscription(Authority, "authority", self._see, latched())
+        self._node.create_subscription(Authority, topics.AUTHORITY.name, self._see, latched())
         watch_lane(runtime, self._draw)
 
     def _see(self, authority: Any) -> None:

@@ -7,9 +7,10 @@ from typing import Any
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate.status import Advice
 from flipteam_ros.msg import Authority, Intervention, Plan
-from flipteam_ros.nodes.lane_keeping import REQUESTS_TOPIC, watch_lane
+from flipteam_ros.nodes.lane_keeping import LANE_TOPIC, REQUESTS_TOPIC, watch_lane
 from flipteam_ros.nodes.runtime import Runtime, latched, start_node
 from flipteam_ros.sim.trace import Logbook
+from flipteam_ros.wiring import topics
 
 _BACKLOG = 1000
 
@@ -25,19 +26,25 @@ class Spectator:
         every_change = latched()
         every_change.depth = _BACKLOG
         node = runtime.node
-        node.create_subscription(Authority, "authority", self._see, every_change)
+        node.create_subscription(Authority, topics.AUTHORITY.name, self._see, every_change)
         node.create_subscription(Intervention, REQUESTS_TOPIC, self._note_request, _BACKLOG)
-        node.create_subscription(Plan, "plan", self._note_plan, latched())
+        node.create_subscription(Plan, topics.PLAN.name, self._note_plan, latched())
         watch_lane(runtime, logbook.look, _BACKLOG)
 
-    @property
-    def awaited(self) -> list[str]:
-        """The nodes that have yet to be heard."""
-        heard = {"vehicle": self._logbook.view, "planner": self._has_plan, "arbiter": self.reason}
-        return [name for name, news in heard.items() if not news]
+    def awaited(self, standby: str, recording: bool) -> list[str]:
+        """The nodes that are not yet ready. `standby` is the one that steers second."""
+        ready = {
+            "vehicle": self._logbook.view is not None,
+            "planner": self._has_plan,
+            "arbiter": self.reason and self._listens("arbiter", topics.STATE.name),
+            standby: self._listens(standby, LANE_TOPIC),
+            "recorder": not recording or self._listens("recorder", topics.STATE.name),
+        }
+        return [name for name in ready if not ready[name]]
 
-    def listeners(self, topic: str) -> set[str]:
-        return {info.node_name for info in self.runtime.node.get_subscriptions_info_by_topic(topic)}
+    def _listens(self, name: str, topic: str) -> bool:
+        subscriptions = self.runtime.node.get_subscriptions_info_by_topic(f"/{topic}")
+        return any(found.node_name == f"flipteam_{name}" for found in subscriptions)
 
     def _see(self, authority: Any) -> None:
         self.stopped, self.reason = authority.stopped, authority.reason

@@ -13,9 +13,9 @@ from flipteam_ros.nodes.runtime import Runtime, latched
 from flipteam_ros.nodes.vehicle_clock import SimulatedClock
 from flipteam_ros.sim.car import STOP, Car, Command
 from flipteam_ros.sim.world import World
+from flipteam_ros.wiring import topics, types
 
-_COMMAND_TOPIC = "cmd_vel_out"
-_COMMAND_TYPES = {"geometry_msgs/msg/Twist": Twist, "geometry_msgs/msg/TwistStamped": TwistStamped}
+_COMMAND_TYPES = {types.TWIST: Twist, types.TWIST_STAMPED: TwistStamped}
 _SECONDS_A_SPIN = 0.1
 
 
@@ -27,15 +27,15 @@ class _Vehicle:
         self._commands = Watchdog(DEFAULT_TIMEOUT)
         self._subscription = None
         self._lane = self._node.create_publisher(Float64MultiArray, LANE_TOPIC, 10)
-        self._state = self._node.create_publisher(Float64MultiArray, "state", 10)
-        self._condition = self._node.create_publisher(String, "condition", latched())
+        self._state = self._node.create_publisher(Float64MultiArray, topics.STATE.name, 10)
+        self._condition = self._node.create_publisher(String, topics.CONDITION.name, latched())
         self._node.create_timer(world.dt, self._step)
 
     def find_the_arbiter(self) -> None:
         """Its output is stamped or not, as it was configured."""
         if self._subscription is not None:
             return
-        topic = self._node.resolve_topic_name(_COMMAND_TOPIC)
+        topic = self._node.resolve_topic_name(topics.ACTUATOR.name)
         for publisher in self._node.get_publishers_info_by_topic(topic):
             if kind := _COMMAND_TYPES.get(publisher.topic_type):
                 self._subscription = self._node.create_subscription(kind, topic, self._hear, 1)
