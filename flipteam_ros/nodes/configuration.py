@@ -52,6 +52,10 @@ def declare(
     """Show each key with its value and description, and apply the keys that are ROS's own."""
     node = runtime.node
     node.set_parameters([RosParameter(_SIM_TIME.name, value=_SIM_TIME.read(values))])
+    sim_time = node.describe_parameter(_SIM_TIME.name)
+    node.set_descriptor(
+        _SIM_TIME.name, ParameterDescriptor(type=sim_time.type, read_only=read_only)
+    )
     for key, value in values.items():
         if is_ros_key(key) and not node.has_parameter(key):
             node.declare_parameter(key, value)

@@ -20,6 +20,10 @@ from flipteam_ros.errors import FlipTeamError
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SECONDS_TO_NOTICE_A_SIGNAL = 0.05
 _SECONDS_BETWEEN_LIKE_WARNINGS = 5.0
+_FILE_HINT = (
+    ". Pass the file as `-p params_file:=FILE` (`problem_file` to the planner): the node then "
+    "reads it itself, accepts more forms and names the fault"
+)
 _PARTICULARS = re.compile(r"\d+| ['\"].*", re.DOTALL)
 
 
@@ -77,10 +81,8 @@ def start_node(name: str, ros_args: Sequence[str], **node_options: Any) -> Itera
     except Exception as error:
         # rclpy raises half a dozen types here, some of them private.
         reason = " ".join(str(error).split(", at ")[0].split())
-        raise NodeError(
-            f"ROS refuses the arguments: {reason}. If a parameter file is at fault, pass it as "
-            "`-p params_file:=FILE` (`problem_file` to the planner), which accepts more forms"
-        ) from error
+        hint = _FILE_HINT if "params file" in reason else ""
+        raise NodeError(f"ROS cannot start the node: {reason}{hint}") from error
     runtime = Runtime(node)
 
     def stop(*_: object) -> None:

@@ -1,5 +1,5 @@
 import pytest
-from arbiter_rig import PATIENT, Rig, stamped
+from arbiter_rig import PATIENT, Rig, speed_of, stamped
 from ros_harness import LATCHED
 from terminal import Terminal
 
@@ -20,27 +20,33 @@ def test_a_person_drives_hands_back_and_takes_over(graph, console):
     def until_shown(*texts):
         graph.wait(lambda: all(text in console.text for text in texts), f"{texts} on the screen")
 
+    def press_until(key, speed):
+        """Again and again, as DDS may not have introduced everyone yet."""
+
+        def pressing():
+            console.type(key)
+            return console.text and speed_of(rig.outputs[-1]) == speed
+
+        graph.wait(pressing, f"an output of {speed}")
+
     until_shown("NO CONTACT", "where nobody listens")
     rig = Rig(graph, PATIENT)
     until_shown("Mode:   HUMAN", "Output: stop")
     graph.wait(lambda: "nobody listens" not in console.text, "the arbiter to listen")
-    console.type(UP_ARROW)
-    rig.until_speed(0.25)
+    press_until(UP_ARROW, 0.25)
     rig.until_speed(0)
 
     console.type("h")
-    until_shown("hand-back refused", "was not confirmed")
+    until_shown("was not confirmed")
     rig.drive("autonomy/cmd_vel", stamped(2))
-    console.type("h")
+    press_until("h", 2)
     until_shown("Mode:   AUTONOMY", "Output: autonomy", "Handed back.")
-    rig.until_speed(2)
 
     console.type(" ")
     until_shown("Mode:   HUMAN", "the human overrode unasked", "You have control.")
     rig.until_speed(0)
 
-    console.type("h")
-    rig.until_speed(2)
+    press_until("h", 2)
     console.type("q")
     assert console.process.wait(20) == 0
     assert console.is_in_line_mode

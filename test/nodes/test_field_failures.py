@@ -140,13 +140,21 @@ def test_paused_sim_time_keeps_no_command_fresh(graph):
     rig.until_speed(0)
 
 
+def test_a_simulated_clock_that_the_arbiter_does_not_follow_is_reported(graph):
+    graph.publisher(Clock, "clock", subscribers=0)
+    Rig(graph, ros_args=["-r", "/clock:=clock"]).until_logged("set use_sim_time")
+
+
 def test_a_looping_bag_keeps_no_command_fresh(graph):
     parameters = {"use_sim_time": True, "topics.human.timeout": 1000}
     rig = Rig(graph, parameters, ros_args=["-r", "/clock:=clock"])
     clock = rig.drive("clock", clock_at(100))
     graph.wait(lambda: seconds_of(rig.outputs[-1]) == 100, "sim time")
-    graph.publisher(type(stamped(0)), "human/cmd_vel").publish(stamped(0.7))
+    pad = rig.drive("human/cmd_vel", stamped(0.7))
     rig.until_speed(0.7)
+    pad.stop()
+    # Two reports apart, so that the pad's last command has arrived before the bag loops.
+    assert not graph.wait_for_more(rig.authorities, 3)[-1].stopped
     clock.message = clock_at(90)
     rig.until_speed(0)
     assert seconds_of(rig.outputs[-1]) == 90

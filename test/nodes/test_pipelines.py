@@ -185,7 +185,7 @@ def test_joy_buttons_take_over_and_hand_back(graph):
         ("-p command_type:=std_msgs/Int8 -p stop_message:='{dat:}'", "did you mean data?"),
         ("-p state_type:=nav_msgs/Odometry -p state_fields:=[pose.psoe]", "did you mean pose?"),
         ("-p plan_file:=absent.plan", "absent.plan"),
-        ("--params-file absent.yaml", "absent.yaml"),
+        ("--params-file absent.yaml", "-p params_file:=FILE"),
         ("-r __ns:=/a -p qos_overrides./a/cmd_vel_out.publisher.depth:=deep", "qos_overrides"),
     ],
 )

@@ -87,3 +87,4 @@ def test_the_arbiters_parameters_are_described_and_fixed(graph):
     answer = graph.call(DescribeParameters, "flipteam_arbiter/describe_parameters", request)
     assert "fresh" in answer.descriptors[0].description
     assert not set_parameter(graph, "flipteam_arbiter", "handback", "on_silence").successful
+    assert not set_parameter(graph, "flipteam_arbiter", "use_sim_time", True).successful

@@ -14,7 +14,8 @@ class Clock:
         self.now: Callable[[], int] = time.monotonic_ns
         """For the gate. Setting the system clock does not move it."""
         self.ros_time: Callable[[], int] = time.time_ns
-        if node.get_parameter("use_sim_time").value:
+        self.is_simulated = bool(node.get_parameter("use_sim_time").value)
+        if self.is_simulated:
             ros_clock, timeline = node.get_clock(), SimulatedTimeline(on_rewind)
             self.ros_time = lambda: ros_clock.now().nanoseconds
             self.now = lambda: timeline.now(self.ros_time(), time.monotonic_ns())

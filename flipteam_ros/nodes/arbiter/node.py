@@ -27,6 +27,10 @@ from flipteam_ros.wiring.inputs import inputs
 from flipteam_ros.wiring.settings import ARBITER_NODE, Settings, read_settings
 
 _SECONDS_BETWEEN_REPORTS = 1.0
+_CLOCK_MISMATCH = (
+    "/clock is published and use_sim_time is false, so an actuator on sim time would never find "
+    "a command too old: set use_sim_time"
+)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -58,6 +62,7 @@ class Arbiter(Listener):
         self._announcer = Announcer(runtime, gate, clock)
         self._diagnostics = Diagnostics(node, gate, self._plans, self._inlets)
         self._output_mismatches: list[str] = []
+        self._clock_topic = endpoints.resolve(node, "/clock")
         offer_services(node, gate, clock)
         startup.log_settings(runtime, settings)
         self._publish_for_recordings(settings)
@@ -113,6 +118,8 @@ class Arbiter(Listener):
     def _review_outputs(self) -> None:
         publishers = [self._actuator.publisher, *self._announcer.publishers]
         mismatches = [m for p in publishers for m in endpoints.unreached(self._runtime.node, p)]
+        if not self._clock.is_simulated and self._runtime.node.count_publishers(self._clock_topic):
+            mismatches.append(_CLOCK_MISMATCH)
         for mismatch in mismatches:
             if mismatch not in self._output_mismatches:
                 self._runtime.log.error(mismatch)
