@@ -4,6 +4,14 @@ from installing import OFFLINE_ONLY, ROOT, Environment, copy_checkout, find_pyth
 pytestmark = pytest.mark.install
 
 
+def oldest_pins(folder):
+    """The oldest versions, and the usual pins for all else."""
+    oldest, usual = ((ROOT / f"requirements/{name}.txt").read_text() for name in ("oldest", "pins"))
+    others = [pin for pin in usual.splitlines() if f"\n{pin.partition('==')[0]}==" not in oldest]
+    (folder / "pins.txt").write_text(oldest + "\n".join(others))
+    return folder / "pins.txt"
+
+
 def test_the_offline_tests_pass_on_python_3_10_and_numpy_1_21_with_no_ros(tmp_path):
     python = find_python("3.10")
     if python is None:
@@ -15,7 +23,7 @@ def test_the_offline_tests_pass_on_python_3_10_and_numpy_1_21_with_no_ros(tmp_pa
         "hypothesis",
         "playwright",
         "pytest",
-        PIP_CONSTRAINT=str(ROOT / "requirements" / "oldest.txt"),
+        PIP_CONSTRAINT=str(oldest_pins(tmp_path)),
         **OFFLINE_ONLY,
     )
     assert environment.run("python", "-c", "import numpy; print(numpy.__version__)") == "1.21.5\n"
