@@ -135,3 +135,20 @@ def test_a_condition_inherits_the_rest_and_follows_overrides(tmp_path):
     assert variant.autonomy.closed_loop[0].tolist() == [[0.5, 0], [0, 0.5]]
     assert (variant.human.closed_loop == problem.human.closed_loop).all()
     assert (variant.horizon, variant.dwell_steps, problem.dwell_steps) == (7, 3, 0)
+
+
+def test_a_conditions_gain_replaces_an_inherited_closed_loop():
+    feedback = {"conditions.wet.human.input_matrix": 2, "conditions.wet.human.gain": -0.25}
+    with pytest.raises(ProblemError, match=r"state_matrix is missing: human\.gain needs it"):
+        changed(SCALAR, feedback)
+    wet = changed(SCALAR, feedback | {"state_matrix": 1}).conditions["wet"]
+    assert wet.human.closed_loop[0].tolist() == [[0.5]]
+
+
+def test_two_numbers_for_two_steps_are_read_by_the_gain_or_refused():
+    keys = SCALAR | {"horizon": 2, "state_matrix": 1, "human.closed_loop": None}
+    keys["human.input_matrix"] = [1, 2]
+    assert changed(keys, {"human.gain": 3}).human.closed_loop.ravel().tolist() == [4, 7]
+    assert changed(keys, {"human.gain": "3; 4"}).human.closed_loop.ravel().tolist() == [12, 12]
+    with pytest.raises(ProblemError, match="may be one matrix or one for each step"):
+        changed(keys, {"human.gain": [3, 4]})
