@@ -10,21 +10,14 @@ from std_msgs.msg import String
 
 from flipteam_ros.analysis.bags.writer import BagWriter
 from flipteam_ros.analysis.errors import AnalysisError
-from flipteam_ros.analysis.replay.layout import (
-    AUTHORITY,
-    CLOCK,
-    DIAGNOSTICS,
-    SETTINGS,
-    read_recorded,
-)
-from flipteam_ros.gate import Gate, Listener
+from flipteam_ros.analysis.replay.layout import CLOCK, read_recorded
 from flipteam_ros.nodes.arbiter.endpoints import resolve
 from flipteam_ros.nodes.message_text import definition_of
 from flipteam_ros.nodes.runtime import NodeError, Runtime, start_node
 from flipteam_ros.nodes.tap import Heard, Tap
 from flipteam_ros.wiring import types
-from flipteam_ros.wiring.inputs import inputs
 from flipteam_ros.wiring.settings import read_settings
+from flipteam_ros.wiring.topics import INPUTS, OUTPUTS, SETTINGS
 
 _SECONDS_BETWEEN_TAKES = 0.01
 _SECONDS_BETWEEN_FLUSHES = 0.25
@@ -67,15 +60,14 @@ def run(options: argparse.Namespace) -> int:
 
 def _usual_topics() -> list[str]:
     """What is recorded even before an arbiter has named its topics."""
-    settings = read_settings({})
-    table = inputs(settings, Gate(settings.gate, Listener()), lambda *_: None)
-    return [SETTINGS, AUTHORITY, CLOCK, DIAGNOSTICS, *(entry.topic for entry in table)]
+    sources = (source.topic for source in read_settings({}).sources)
+    return [*(interface.name for interface in (*OUTPUTS, *INPUTS)), *sources, CLOCK]
 
 
 class Recorder:
     def __init__(self, runtime: Runtime, writer: BagWriter, topics: Iterable[str]) -> None:
         self._runtime, self._writer = runtime, writer
-        self._settings_topic = resolve(runtime.node, SETTINGS)
+        self._settings_topic = resolve(runtime.node, SETTINGS.name)
         self._taps = {topic: Tap(runtime.node, topic) for topic in topics}
         self._channels: dict[tuple[str, str], int] = {}
         self._clock = _SteadyLogTime()

@@ -90,6 +90,23 @@ def test_a_damaged_chunk_is_left_out_and_the_rest_is_read(tmp_path):
     assert "damaged" in faults[0]
 
 
+@pytest.mark.parametrize("kind", WHOLE_FILES)
+def test_spoilt_bytes_anywhere_give_a_result_or_a_clear_error(kind, tmp_path):
+    file, chance = WHOLE_FILES[kind](tmp_path / "bag"), random.Random(2)
+    data, results = file.read_bytes(), 0
+    for _ in range(15):
+        spoilt = bytearray(data)
+        for place in (chance.randrange(len(data)), -chance.randrange(1, 1000)):
+            spoilt[place] = 255
+        file.write_bytes(spoilt)
+        try:
+            with open_bag(file) as bag:
+                results += any(list(bag.batches(lambda channel: channel)))
+        except AnalysisError as error:
+            assert str(file) in str(error)
+    assert results > 5
+
+
 def test_a_lost_part_of_a_split_bag_is_a_fault(tmp_path):
     folder = FORMS["split_in_twelve"](tmp_path / "run", ENTRIES)
     (folder / "run_4.mcap").unlink()

@@ -21,6 +21,7 @@ from analysis.drive_bags import entries_of, simulate, write_recording
 from analysis.short_run import HAND_BACK, RUN, SWITCHES, TAKE_OVER, switches
 
 from flipteam_ros.analysis.replay import run
+from flipteam_ros.analysis.replay.foresight import Foresight
 from flipteam_ros.analysis.replay.request import Request
 from flipteam_ros.analysis.replay.series import Series
 from flipteam_ros.cli.main import main
@@ -165,6 +166,19 @@ def test_an_output_never_replaces_part_of_a_bag(flipteam, tmp_path):
     bag = write_ros2(tmp_path / "bag", RUN)
     assert "part of a bag" in flipteam("replay", bag, "--csv", bag / "bag.mcap", status=2)
     assert switches(flipteam("replay", bag)) == SWITCHES
+
+
+def test_deciding_ahead_gives_the_plans_own_answers():
+    _, plans, live = simulate(40, "vehicle")
+    states = [tuple(step.view.state) for step in live.steps]
+    states[150], states[300] = (np.nan, 0.0), (1.0,)
+    foresight = Foresight()
+    plan = foresight.applied_to(plans).default
+    foresight.expect(states, 40)
+    for index in sorted(set(range(400)) - {150, 300}):
+        asked = states[index], list(Holder)[index // 7 % 2], 3 * (index % 50 == 0)
+        action, margin = plans.default.decide(*asked)
+        assert plan.decide(*asked) == (action, pytest.approx(margin))
 
 
 def test_progress_rises_to_the_end(drive):

@@ -7,7 +7,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from flipteam_ros.analysis.bags.storage import CUT_OFF, Block, Channel, DamagedError, Route, Storage
+from flipteam_ros.analysis.bags.storage import (
+    CUT_OFF,
+    DAMAGED,
+    Block,
+    Channel,
+    DamagedError,
+    Route,
+    Storage,
+)
 
 MAGIC = b"SQLite format 3\x00"
 
@@ -96,6 +104,9 @@ class SqliteFile(Storage):
             if not groups:
                 return
             topics, counts, times, last_rows = zip(*groups, strict=True)
+            if max(last_rows) < start:
+                self.faults.add(DAMAGED)
+                return
             self.counts.update(dict(zip(topics, counts, strict=True)))
             self.blocks.append(Block(min(times), start, max(last_rows) + 1, frozenset(topics)))
             start = self.blocks[-1].stop

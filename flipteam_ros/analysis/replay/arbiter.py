@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from flipteam_ros.analysis.replay.costs import Ledger
+from flipteam_ros.analysis.replay.foresight import Foresight
 from flipteam_ros.analysis.replay.history import History
 from flipteam_ros.analysis.replay.series import Traces
 from flipteam_ros.game import Holder, PlanSet, plan_from_bytes
@@ -21,11 +22,12 @@ class Arbiter(Listener):
         self.history = History(first_holder)
         self.ledger = Ledger(settings.gate.state_timeout or settings.gate.tick_period * 10)
         self.traces = traces
+        self.foresight = Foresight()
         self.conditions: list[tuple[float, str]] = [(0.0, "")]
         self.plans: PlanSet | None = None
         self.plan_data = b""
         self._attempts = self._takeovers = 0
-        self.gate = _WatchedGate(replace(settings.gate, initial_authority=first_holder), self)
+        self.gate = self._new_gate(replace(settings.gate, initial_authority=first_holder))
         self.history.note(0.0, self.gate.status)
 
     def inputs(self, settings: Settings) -> list[Input]:
@@ -44,18 +46,18 @@ class Arbiter(Listener):
 
     def restart(self, now: int, settings: Settings) -> None:
         self._attempts = self._takeovers = 0
-        self.gate = _WatchedGate(settings.gate, self)
+        self.gate = self._new_gate(settings.gate)
         self.status(now, self.gate.status)
         # Latched messages reach a new arbiter again, but not the recorder.
         if self.plans:
-            self.gate.plans(now, self.plans)
+            self.gate.plans(now, self.foresight.applied_to(self.plans))
         self.gate.condition(now, self.conditions[-1][1])
 
     def use_plan(self, now: int, data: bytes) -> None:
         if data != self.plan_data:
             self.plans, self.plan_data = plan_from_bytes(data), data
             self.ledger.use(self.plans.select(self.conditions[-1][1]))
-            self.gate.plans(now, self.plans)
+            self.gate.plans(now, self.foresight.applied_to(self.plans))
 
     def note_condition(self, now: int, name: str) -> None:
         name = "" if name == "default" else name
@@ -79,24 +81,33 @@ class Arbiter(Listener):
             self._attempts, self._takeovers = counted.attempts, counted.takeovers
         self.history.note(now / 1e9, status, attempt)
 
+    def _new_gate(self, config: GateConfig) -> Gate:
+        return _TracedGate(config, self, self.traces) if self.traces else _PricedGate(config, self)
 
-class _WatchedGate(Gate):
+
+class _PricedGate(Gate):
     def __init__(self, config: GateConfig, arbiter: Arbiter) -> None:
         super().__init__(config, arbiter)
         self._arbiter = arbiter
-        self._traces = arbiter.traces
-
-    def command(self, now: int, name: str, values: Values, message: Any = None) -> None:
-        if self._traces:
-            self._traces.add_command(now / 1e9, name, values)
-        Gate.command(self, now, name, values, message)
 
     def state(self, now: int, state: Sequence[float]) -> None:
-        if self._traces:
-            self._traces.states.add(now / 1e9, state)
         self._arbiter.ledger.add(now / 1e9, state)
         Gate.state(self, now, state)
 
     def condition(self, now: int, name: str) -> None:
         self._arbiter.note_condition(now, name)
-        Gate.condition(self, now, name)
+        super().condition(now, name)
+
+
+class _TracedGate(_PricedGate):
+    def __init__(self, config: GateConfig, arbiter: Arbiter, traces: Traces) -> None:
+        super().__init__(config, arbiter)
+        self._traces = traces
+
+    def command(self, now: int, name: str, values: Values, message: Any = None) -> None:
+        self._traces.add_command(now / 1e9, name, values)
+        super().command(now, name, values, message)
+
+    def state(self, now: int, state: Sequence[float]) -> None:
+        self._traces.states.add(now / 1e9, state)
+        super().state(now, state)

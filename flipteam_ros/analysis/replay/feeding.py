@@ -2,13 +2,14 @@
 
 import operator
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from flipteam_ros.analysis.bags.storage import Channel
 from flipteam_ros.analysis.replay.arbiter import Arbiter
 from flipteam_ros.analysis.replay.layout import CLOCK
 from flipteam_ros.gate.config import GateConfig, nanoseconds
+from flipteam_ros.wiring.inputs import Handler
 from flipteam_ros.wiring.timeline import SimulatedTimeline
 
 # Once the longest timeout has passed by this much, further ticks change nothing.
@@ -19,9 +20,11 @@ _LONGEST_TIMEOUT = 3600.0
 class Route:
     """What becomes of the messages of one channel."""
 
-    def __init__(self, channel: Channel, handle: Callable[[int, bytes], object]) -> None:
+    def __init__(self, channel: Channel, handle: Handler = lambda *_: None) -> None:
         self.channel = channel
         self.handle = handle
+        self.read_state: Callable[[bytes], Sequence[float]] | None = None
+        """If set, `handle` is given what this returns, in place of the bytes."""
         self.failures = 0
         self.first_failure = ""
 
@@ -31,7 +34,7 @@ class Route:
         self.first_failure = self.first_failure or str(error)
 
 
-Batch = list[tuple[int, Route, bytes]]
+Batch = list[tuple[int, Route, Any]]
 
 
 def feed(batches: Iterable[Batch], arbiter: Arbiter) -> tuple[float, float]:
@@ -42,7 +45,7 @@ def feed(batches: Iterable[Batch], arbiter: Arbiter) -> tuple[float, float]:
     for batch in filter(None, batches):
         if origin is None:
             origin = batch[0][0]
-        for time, route, data in batch:
+        for time, route, data in _with_states_read(batch, arbiter):
             now = time - origin
             if now >= next_tick:
                 if origin == 0 and next_tick == period and now > patience:
@@ -86,6 +89,20 @@ def on_sim_time(batches: Iterable[Batch], first_clock: Any, arbiter: Arbiter) ->
             timeline.now(simulated, time)
         yield timed
         timed = []
+
+
+def _with_states_read(batch: Batch, arbiter: Arbiter) -> Batch:
+    states = []
+    for index, (time, route, data) in enumerate(batch):
+        if route.read_state:
+            try:
+                states.append(route.read_state(data))
+                batch[index] = time, route, states[-1]
+            except Exception as error:
+                route.fail(error)
+                batch[index] = time, Route(route.channel), data
+    arbiter.foresight.expect(states, (batch[-1][0] - batch[0][0]) / 1e9)
+    return batch
 
 
 def _patience(config: GateConfig) -> int:

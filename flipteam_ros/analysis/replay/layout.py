@@ -16,11 +16,20 @@ from flipteam_ros.wiring import keys
 from flipteam_ros.wiring.commands import ACKERMANNS, TWISTS
 from flipteam_ros.wiring.fields import field_names
 from flipteam_ros.wiring.settings import RECORD_VERSION, Settings, read_settings
+from flipteam_ros.wiring.topics import (
+    AUTHORITY,
+    INTERVENTION,
+    MODE,
+    OWN_PLAN,
+    PLAN,
+    REQUESTS,
+    SETTINGS,
+    STATE,
+    TAKEOVER,
+)
 
-SETTINGS, AUTHORITY, MODE = "authority/settings", "authority", "authority/mode"
-STATE, CLOCK, DIAGNOSTICS = "state", "/clock", "/diagnostics"
-SIM_TIME = "use_sim_time"
-ECHOES = {"intervention": "authority/requests", "plan": "authority/plan"}
+CLOCK, SIM_TIME = "/clock", "use_sim_time"
+ECHOES = {INTERVENTION.name: REQUESTS.name, PLAN.name: OWN_PLAN.name}
 """Where the arbiter repeats what reached it by a service or from a file."""
 
 _TOPICS_LISTED = 12
@@ -55,16 +64,16 @@ def read_recorded(text: str) -> Recorded:
         topics = {name: str(topic) for name, topic in record["topics"].items()}
         return Recorded(dict(record["parameters"]), topics)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        raise AnalysisError(f"{SETTINGS} does not hold an arbiter's settings") from error
+        raise AnalysisError(f"{SETTINGS.name} does not hold an arbiter's settings") from error
 
 
 def find_layout(bag: Bag, topics: Topics, given: Mapping[str, object]) -> Layout:
     """`given` goes over the settings that the bag holds, if it holds any."""
     present = {topic for topic, count in bag.counts.items() if count}
     named = _named_by_the_user(bag, topics, present)
-    namespace = _namespace(topics.namespace, present, [SETTINGS])
+    namespace = _namespace(topics.namespace, present, [SETTINGS.name])
     recorded = None
-    if namespace is not None and (message := bag.first(_within(namespace, SETTINGS))):
+    if namespace is not None and (message := bag.first(_within(namespace, SETTINGS.name))):
         recorded = read_recorded(getattr(message, "data", ""))
     values = {**(recorded.parameters if recorded else {}), **given, **_as_keys(topics, named)}
     if CLOCK in present and not recorded:
@@ -75,13 +84,18 @@ def find_layout(bag: Bag, topics: Topics, given: Mapping[str, object]) -> Layout
     sources = [source.topic for source in read_settings(values).sources]
     if namespace is None:
         relative = [topic for topic in sources if not topic.startswith("/")]
-        namespace = _namespace(None, present, [*relative, AUTHORITY, MODE]) or ""
+        namespace = _namespace(None, present, [*relative, AUTHORITY.name, MODE.name]) or ""
     renamed = dict(recorded.topics if recorded else {})
-    renamed.update({role: named[role] for role in (STATE, MODE) if role in named})
-    layout = Layout(read_settings(values), recorded, namespace, renamed, MODE in named)
+    renamed.update({role: named[role] for role in (STATE.name, MODE.name) if role in named})
+    layout = Layout(read_settings(values), recorded, namespace, renamed, MODE.name in named)
 
     heard = {topic for topic in map(layout.topic, sources) if topic in present}
-    if not (heard or named or recorded or {layout.topic(AUTHORITY), layout.topic(MODE)} & present):
+    if not (
+        heard
+        or named
+        or recorded
+        or {layout.topic(AUTHORITY.name), layout.topic(MODE.name)} & present
+    ):
         raise AnalysisError(_candidates(bag, map(layout.topic, sources)))
     kinds = {bag.types[topic] for topic in heard}
     if len(kinds) == 1 and kinds <= set(ACKERMANNS):
@@ -91,7 +105,7 @@ def find_layout(bag: Bag, topics: Topics, given: Mapping[str, object]) -> Layout
     layout.settings = read_settings(values)
     if layout.settings.ignored:
         layout.notes.append(f"keys that were ignored: {', '.join(layout.settings.ignored):.300}")
-    if STATE in named:
+    if STATE.name in named:
         _check_state(bag, layout)
     return layout
 
@@ -104,8 +118,8 @@ def _named_by_the_user(bag: Bag, topics: Topics, present: Collection[str]) -> di
     given = {
         Holder.HUMAN.value: topics.human,
         Holder.AUTONOMY.value: topics.autonomy,
-        STATE: topics.state,
-        MODE: topics.autonomy_flag,
+        STATE.name: topics.state,
+        MODE.name: topics.autonomy_flag,
     }
     named = {}
     for role, name in given.items():
@@ -136,7 +150,7 @@ def _namespace(given: str | None, present: Iterable[str], names: list[str]) -> s
         return ("/" + given.strip("/")).rstrip("/")
     endings = [f"/{name}" for name in names]
     found = {t.removesuffix(ending) for t in present for ending in endings if t.endswith(ending)}
-    if len(found) > 1 and (SETTINGS in names or "" not in found):
+    if len(found) > 1 and (SETTINGS.name in names or "" not in found):
         choices = ", ".join(sorted(namespace or "/" for namespace in found))
         raise AnalysisError(f"there are several robots: choose among {choices} with --namespace")
     return min(found, default=None)
@@ -146,7 +160,7 @@ def _suit_a_foreign_bag(layout: Layout, present: set[str], values: dict[str, obj
     """No arbiter ran, so nobody had a reason to hand back."""
     settings = layout.settings
     sides = {s.config.side for s in settings.sources if layout.topic(s.topic) in present}
-    requests = {layout.topic(name) for name in ("intervention", "takeover", ECHOES["intervention"])}
+    requests = {layout.topic(name) for name in (INTERVENTION.name, TAKEOVER.name, REQUESTS.name)}
     if requests & present or keys.HANDBACK_BUTTON.read(values) >= 0:
         return
     if sides == {Holder.AUTONOMY}:
@@ -159,7 +173,7 @@ def _suit_a_foreign_bag(layout: Layout, present: set[str], values: dict[str, obj
 
 
 def _check_state(bag: Bag, layout: Layout) -> None:
-    topic, state = layout.topic(STATE), layout.settings.state
+    topic, state = layout.topic(STATE.name), layout.settings.state
     kind, message = bag.types[topic], bag.first(topic)
     if state.type_name not in ("", kind):
         fields = ", ".join(field_names(message))

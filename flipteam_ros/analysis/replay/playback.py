@@ -9,11 +9,11 @@ import yaml
 from flipteam_ros.analysis.bags.bag import open_bag
 from flipteam_ros.analysis.bags.folders import storage_files
 from flipteam_ros.analysis.errors import AnalysisError
-from flipteam_ros.analysis.replay.layout import CLOCK, DIAGNOSTICS, ECHOES, SIM_TIME, find_layout
+from flipteam_ros.analysis.replay.layout import CLOCK, ECHOES, SIM_TIME, find_layout
 from flipteam_ros.analysis.replay.player import Player
 from flipteam_ros.analysis.replay.request import Request
 from flipteam_ros.files.atomic import write_atomically
-from flipteam_ros.wiring import keys
+from flipteam_ros.wiring import keys, topics
 from flipteam_ros.wiring.inputs import Role
 
 _CLOCK_RATE = 200
@@ -44,7 +44,7 @@ def prepare_playback(
             raise AnalysisError(f"the robot in {path} uses {namespace}: give another namespace")
         layout = find_layout(bag, request.topics, tuning.parameters)
         arbiter = Player(bag, layout, tuning, None).arbiter
-    remappings = {topic: namespace + topic for topic in (CLOCK, DIAGNOSTICS)}
+    remappings = {topic: namespace + topic for topic in (CLOCK, topics.DIAGNOSTICS.name)}
     played = {CLOCK: remappings[CLOCK]} if layout.settings.parameters.get(SIM_TIME) else {}
     for entry in arbiter.inputs(layout.settings):
         target = remappings[entry.topic] = namespace + layout.topic(entry.topic)

@@ -8,23 +8,20 @@ from flipteam_ros.analysis.bags.bag import Bag
 from flipteam_ros.analysis.bags.definitions import decoder
 from flipteam_ros.analysis.bags.storage import Channel
 from flipteam_ros.analysis.errors import AnalysisError
-from flipteam_ros.analysis.replay import layout as names
 from flipteam_ros.analysis.replay.arbiter import Arbiter
 from flipteam_ros.analysis.replay.feeding import Route, counted, feed, on_sim_time
-from flipteam_ros.analysis.replay.layout import Layout, read_recorded
+from flipteam_ros.analysis.replay.layout import CLOCK, ECHOES, SIM_TIME, Layout, read_recorded
 from flipteam_ros.analysis.replay.recorded import (
-    AUTHORITY_TYPE,
-    FLAG_TYPES,
     RecordedAuthority,
     status_of,
 )
 from flipteam_ros.analysis.replay.series import Traces
-from flipteam_ros.analysis.replay.shortcuts import Handle, with_shortcut
+from flipteam_ros.analysis.replay.shortcuts import command_reader, state_reader
 from flipteam_ros.analysis.replay.tuning import Tuning
 from flipteam_ros.files.progress import Progress
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate.config import DEFAULT_TIMEOUT
-from flipteam_ros.wiring import keys
+from flipteam_ros.wiring import keys, topics, types
 from flipteam_ros.wiring.inputs import Handler, Input, Role
 from flipteam_ros.wiring.settings import Settings, read_settings
 
@@ -39,7 +36,7 @@ class Player:
         self._bag, self._layout, self._tuning = bag, layout, tuning
         self._routes: list[Route] = []
         self._settings_text: str | None = None
-        self._sim_time = bool(layout.settings.parameters.get(names.SIM_TIME))
+        self._sim_time = bool(layout.settings.parameters.get(SIM_TIME))
         self._authority_topic = self._find_authority_topic()
 
         holder, under_way = layout.settings.gate.initial_authority, False
@@ -57,7 +54,7 @@ class Player:
 
     def play(self, progress: Progress | None = None) -> None:
         batches = counted(self._bag.batches(self._route, progress), self.counts)
-        if self._sim_time and (first := self._bag.first(names.CLOCK)):
+        if self._sim_time and (first := self._bag.first(CLOCK)):
             batches = on_sim_time(batches, first, self.arbiter)
         self.origin, end = feed(batches, self.arbiter)
         self.arbiter.history.extend_to(end)
@@ -72,34 +69,37 @@ class Player:
         ]
 
     def _route(self, channel: Channel) -> Route | None:
-        handle = self._handler(channel)
-        if handle is None:
+        route = Route(channel)
+        if not self._connect(route):
             return None
-        self._routes.append(Route(channel, handle))
-        return self._routes[-1]
+        self._routes.append(route)
+        return route
 
-    def _handler(self, channel: Channel) -> Handle | None:
-        topic, kind = channel.topic, channel.type_name
+    def _connect(self, route: Route) -> bool:
+        """Lead the route to the present gate, and return whether anything listens."""
+        channel, gate = route.channel, self.arbiter.gate
+        topic = channel.topic
         entries = [entry for entry in self._inputs.get(topic, []) if self._takes(entry, channel)]
-        handlers: list[Handler] = [entry.handler_for(kind) for entry in entries]
+        handlers: list[Handler] = [entry.handler_for(channel.type_name) for entry in entries]
         if topic == self._authority_topic:
             handlers.append(self._hear_authority)
-        elif topic == names.CLOCK and self._sim_time:
+        elif topic == CLOCK and self._sim_time:
             handlers.append(lambda _, message: message)
-        elif topic == self._layout.topic(names.SETTINGS) and self._layout.recorded:
+        elif topic == self._layout.topic(topics.SETTINGS.name) and self._layout.recorded:
             handlers.append(self._hear_settings)
-        if not handlers:
-            return None
-        if [entry.role for entry in entries] == [Role.HEARTBEAT] * len(handlers):
-            return _in_turn(handlers)
-        decode, handle = decoder(channel), _in_turn(handlers)
-
-        def ordinary(now: int, data: bytes) -> object:
-            return handle(now, decode(data))
-
-        if len(entries) == len(handlers) == 1:
-            return with_shortcut(ordinary, channel, entries[0], self.arbiter.gate, self._settings)
-        return ordinary
+        roles = [entry.role for entry in entries] if len(entries) == len(handlers) else None
+        route.read_state = None
+        if roles == [Role.STATE]:
+            route.read_state, route.handle = state_reader(channel, self._settings), gate.state
+        elif roles == [Role.COMMAND]:
+            read, source = command_reader(channel, self._settings), entries[0].name
+            route.handle = lambda now, data: gate.command(now, source, read(data))
+        elif roles == [Role.HEARTBEAT] * len(handlers):
+            route.handle = _in_turn(handlers)
+        else:
+            decode, handle = decoder(channel), _in_turn(handlers)
+            route.handle = lambda now, data: handle(now, decode(data))
+        return bool(handlers)
 
     def _takes(self, entry: Input, channel: Channel) -> bool:
         if not entry.types or channel.type_name in entry.types:
@@ -115,7 +115,7 @@ class Player:
         table: dict[str, list[Input]] = {}
         for entry in self.arbiter.inputs(self._settings):
             if not (entry.role is Role.PLAN and self._tuning.plan):
-                for name in filter(None, (entry.topic, names.ECHOES.get(entry.topic))):
+                for name in filter(None, (entry.topic, ECHOES.get(entry.topic))):
                     table.setdefault(self._layout.topic(name), []).append(entry)
         return table
 
@@ -149,14 +149,14 @@ class Player:
         self._settings = settings
         self._inputs = self._inputs_by_topic()
         for route in self._routes:
-            route.handle = self._handler(route.channel) or (lambda *_: None)
+            self._connect(route)
 
     def _find_authority_topic(self) -> str | None:
         bag, layout = self._bag, self._layout
-        full, flag = layout.topic(names.AUTHORITY), layout.topic(names.MODE)
-        if not layout.flag_is_given and bag.counts[full] and bag.types[full] == AUTHORITY_TYPE:
+        full, flag = layout.topic(topics.AUTHORITY.name), layout.topic(topics.MODE.name)
+        if not layout.flag_is_given and bag.counts[full] and bag.types[full] == types.AUTHORITY:
             return full
-        if bag.counts[flag] and bag.types[flag] in FLAG_TYPES:
+        if bag.counts[flag] and bag.types[flag] in (types.STRING, types.BOOL):
             return flag
         if layout.flag_is_given:
             raise AnalysisError(f"{flag} holds no Bool or String: give another --autonomy-flag")

@@ -5,10 +5,6 @@ from typing import Any
 from flipteam_ros.analysis.replay.history import History
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate import Advice, Status
-from flipteam_ros.wiring import types
-
-AUTHORITY_TYPE = "flipteam_ros/msg/Authority"
-FLAG_TYPES = (types.STRING, types.BOOL)
 
 
 class RecordedAuthority:

@@ -1,54 +1,33 @@
-"""The two kinds of message that fill a bag, given to the gate straight from their bytes."""
+"""The two kinds of message that fill a bag, read straight from their bytes where possible."""
 
-import functools
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
+from flipteam_ros.analysis.bags.definitions import decoder
 from flipteam_ros.analysis.bags.storage import Channel
-from flipteam_ros.gate import Gate
+from flipteam_ros.gate.status import Values
 from flipteam_ros.wiring import cdr, types
-from flipteam_ros.wiring.inputs import Input, Role
 from flipteam_ros.wiring.settings import Settings
-
-Handle = Callable[[int, bytes], object]
 
 _TWIST_READERS = {types.TWIST: cdr.read_twist, types.TWIST_STAMPED: cdr.read_twist_stamped}
 _ROS1_TWIST = struct.Struct("<6d")
-# What stands before an array's length, and between that and its numbers.
-_ARRAY_FRAMES = {"cdr": (b"\0\1" + bytes(10), 4), "ros1": (bytes(8), 0)}
 
 
-def with_shortcut(
-    ordinary: Handle, channel: Channel, entry: Input, gate: Gate, settings: Settings
-) -> Handle:
-    """A faster equal of `ordinary`, which still gets any message that is laid out otherwise."""
-    encoding = channel.encoding
-    if entry.role is Role.COMMAND and (read := _TWIST_READERS.get(channel.type_name)):
-        command, source = gate.command, entry.name
-        if encoding == "ros1":
-            size, numbers = _ROS1_TWIST.size, _ROS1_TWIST.unpack_from
-            return lambda now, data: command(now, source, numbers(data, -size))
-        return lambda now, data: (
-            ordinary(now, data) if data[0] else command(now, source, read(data)[0])
-        )
+def command_reader(channel: Channel, settings: Settings) -> Callable[[bytes], Values]:
+    decode, values = decoder(channel), settings.commands.reader(channel.type_name)
+    read: Any = _TWIST_READERS.get(channel.type_name)
+    if read is None:
+        return lambda data: values(decode(data))
+    if channel.encoding == "ros1":
+        return lambda data: _ROS1_TWIST.unpack_from(data, -_ROS1_TWIST.size)
+    # CDR starts with a zero, and a compressed message does not.
+    return lambda data: values(decode(data)) if data[0] else read(data)[0]
+
+
+def state_reader(channel: Channel, settings: Settings) -> Callable[[bytes], Sequence[float]]:
+    decode, numbers = decoder(channel), settings.state.numbers
     is_array = channel.type_name == types.FLOAT_ARRAY and settings.state.fields == ("data",)
-    if not (entry.role is Role.STATE and is_array):
-        return ordinary
-
-    def handle_array(now: int, data: bytes) -> None:
-        start, unpack = _flat_array(encoding, len(data))
-        if data.startswith(start):
-            gate.state(now, unpack(data))
-        else:
-            ordinary(now, data)
-
-    return handle_array
-
-
-@functools.lru_cache(maxsize=16)
-def _flat_array(encoding: str, size: int) -> tuple[bytes, Callable[[bytes], tuple[float, ...]]]:
-    """How a Float64MultiArray of this size starts if it has no layout, and its reader."""
-    before, padding = _ARRAY_FRAMES[encoding]
-    numbers_at = len(before) + 4 + padding
-    count = max((size - numbers_at) // 8, 1)
-    return before + struct.pack("<I", count), struct.Struct(f"<{numbers_at}x{count}d").unpack_from
+    if is_array and channel.encoding == "cdr":
+        return lambda data: cdr.read_plain_floats(data) or numbers(decode(data))
+    return lambda data: numbers(decode(data))
