@@ -48,7 +48,9 @@ class Parameter(Generic[Value]):
         given = values[self.name]
         converted = self._convert(given, self.default)
         if converted is None:
-            raise ParameterError(f"{self.name} is {given!r:.80}: set it to {self.expectation}")
+            quoted = isinstance(given, str) and isinstance(self.default, int | float)
+            remedy = self.expectation + (", without quotes" if quoted else "")
+            raise ParameterError(f"{self.name} is {given!r:.80}: set it to {remedy}")
         return cast(Value, converted)
 
     @property
@@ -105,8 +107,9 @@ def is_ros_key(key: str) -> bool:
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A remedy for a name that is not among the known ones."""
     names = sorted(known)
-    close = difflib.get_close_matches(word, names, n=1)
-    return f"did you mean {close[0]}?" if close else "use one of " + ", ".join(names)
+    by_lower_case = {name.lower(): name for name in names}
+    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    return f"did you mean {by_lower_case[close[0]]}?" if close else "use one of " + ", ".join(names)
 
 
 def reject_unknown(values: Iterable[str], declared: Iterable[Parameter[Any]]) -> None:

@@ -22,6 +22,13 @@ def test_anything_else_is_refused_with_what_would_do(bad):
         COUNT.read({"count": bad})
 
 
+def test_quotes_and_capitals_are_named_as_the_cause():
+    with pytest.raises(ParameterError, match="without quotes"):
+        COUNT.read({"count": "2"})
+    with pytest.raises(ParameterError, match="did you mean count"):
+        reject_unknown(["COUNT"], [COUNT, SIZES])
+
+
 def test_a_near_miss_is_a_typo_and_a_stranger_is_another_nodes():
     declared = (COUNT, SPEED)
     keys = ["use_sim_time", "wheels.left.speed", "wheel.left.speed", "Count", "camera.rate"]
