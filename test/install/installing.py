@@ -28,7 +28,8 @@ def run(command, *, cwd, status=0, **variables):
         for name in _THIS_ROS:
             environment.pop(name, None)
         environment["PIP_CONSTRAINT"] = str(ROOT / "requirements" / "pins.txt")
-        environment["PIP_COMPILE"] = "false"
+        # Compile only the modules that get imported, and each only once.
+        environment |= {"PIP_COMPILE": "false", "PYTHONDONTWRITEBYTECODE": ""}
         result = subprocess.run(
             command,
             cwd=cwd,
