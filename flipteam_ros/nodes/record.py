@@ -92,10 +92,8 @@ class Recorder:
     def _write_what_came(self) -> None:
         heard = [message for tap in self._taps.values() for message in tap.take()]
         self._clock.update()
-        for message in sorted(heard, key=lambda message: message.received):
-            self._writer.write(
-                self._channel(message), self._clock.of(message.received), message.data
-            )
+        for message in sorted(heard, key=lambda message: message.time):
+            self._writer.write(self._channel(message), self._clock.of(message.time), message.data)
             if message.topic == self._settings_topic and message.form.type_name == types.STRING:
                 self._learn_topics(deserialize_message(message.data, String).data)
 
@@ -142,6 +140,6 @@ class _SteadyLogTime:
         if abs(system - self._now - self._set_by) > _CLOCK_STEP + after - before:
             self._set_by = system - self._now
 
-    def of(self, received: int) -> int:
-        stamp = received - self._set_by
+    def of(self, system_time: int) -> int:
+        stamp = system_time - self._set_by
         return stamp if -_CLOCK_STEP < self._now - stamp < _OLDEST_PLAUSIBLE else self._now

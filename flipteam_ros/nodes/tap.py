@@ -1,4 +1,4 @@
-"""Listen to a topic of any type and any QoS, and give its bytes with the times they came."""
+"""Listen to a topic of any type and any QoS, and give its bytes with their times."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from flipteam_ros.nodes.messages import message_class
 
 _DEPTH = 5000
+_PROMPT_DELIVERY = 100_000_000
 
 
 class Form(NamedTuple):
@@ -17,7 +18,7 @@ class Form(NamedTuple):
 
 
 class Heard(NamedTuple):
-    received: int
+    time: int
     """By the system clock, as the middleware stamped it; 0 where it does not."""
     topic: str
     form: Form
@@ -39,7 +40,7 @@ class Tap:
             with subscription.handle:
                 while taken := subscription.handle.take_message(subscription.msg_type, True):
                     data, stamps = taken
-                    yield Heard(stamps["received_timestamp"], self._topic, self._form, data)
+                    yield Heard(_time_of(stamps), self._topic, self._form, data)
 
     def follow_the_graph(self, thoroughly: bool) -> None:
         """Subscribe, or subscribe anew if a publisher would go unheard. Call `take` first."""
@@ -74,3 +75,12 @@ class Tap:
         self._subscription = self._node.create_subscription(
             message_class(form.type_name), self._topic, lambda _: None, qos, raw=True
         )
+
+
+def _time_of(stamps: dict[str, int]) -> int:
+    """When it was sent, unless it came late or the sender's clock is off.
+
+    A publisher serves its subscribers in turn, so here an answer can arrive before its cause.
+    """
+    sent, received = stamps["source_timestamp"], stamps["received_timestamp"]
+    return sent if not received or 0 <= received - sent < _PROMPT_DELIVERY else received
