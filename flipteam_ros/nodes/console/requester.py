@@ -26,7 +26,7 @@ class Requester:
 
     @property
     def is_handing_back(self) -> bool:
-        return self._action == Intervention.HAND_BACK
+        return bool(self._action == Intervention.HAND_BACK)
 
     def ask(self, now: float, action: int) -> None:
         if action != self._action:
