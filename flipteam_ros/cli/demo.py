@@ -142,7 +142,7 @@ def _drive(
                 if silent := awaited():
                     raise DemoError(f"no word from {', '.join(silent)} in {_SECONDS_TO_START:g} s")
                 # The car waits for whoever has authority, so nobody misses its first step.
-                processes.start(_STEERING_NODES[first], **simulated)
+                processes.start(_STEERING_NODES[first], **simulated, wait_for_recorder=bool(bag))
             spin_until(lambda: len(logbook.steps) >= steps, steps * world.dt + _SECONDS_FOR_STOPS)
         finally:
             processes.stop(last="record")

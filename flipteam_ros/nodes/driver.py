@@ -25,9 +25,9 @@ class _DriverNode:
     def __init__(self, runtime: Runtime, world: World) -> None:
         self._node = runtime.node
         self._driver = Driver(world)
-        self._send_command = command_sender(runtime, Holder.HUMAN)
         self._sent = self._node.create_publisher(Intervention, REQUESTS_TOPIC, 10)
         self._delivered = self._node.create_publisher(Intervention, topics.INTERVENTION.name, 10)
+        self._send_command = command_sender(runtime, Holder.HUMAN)
         self._node.create_subscription(Authority, topics.AUTHORITY.name, self._see, latched())
         watch_lane(runtime, self._look)
 

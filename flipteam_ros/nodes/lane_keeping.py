@@ -20,6 +20,8 @@ LANE_TOPIC = "lane"
 REQUESTS_TOPIC = "driver/requests"
 """Every request that the driver makes, those that its link loses too."""
 
+_WAIT_FOR_RECORDER = "wait_for_recorder"
+
 
 @contextmanager
 def start_simulated(name: str, ros_args: Sequence[str]) -> Iterator[tuple[Runtime, World]]:
@@ -27,7 +29,8 @@ def start_simulated(name: str, ros_args: Sequence[str]) -> Iterator[tuple[Runtim
     with start_node(name, ros_args) as runtime:
         overrides = ros_parameters(runtime)
         path = PARAMS_FILE.read(overrides) or _problem_given_to_ros(ros_args)
-        overrides.pop(PARAMS_FILE.name, None)
+        for key in (PARAMS_FILE.name, _WAIT_FOR_RECORDER):
+            overrides.pop(key, None)
         world = load_drive(path, overrides)
         shown = {**given_parameters(runtime, name), **world.scenario.parameters}
         declare(runtime, (PARAMS_FILE, *PARAMETERS), shown)
@@ -56,6 +59,8 @@ def watch_lane(runtime: Runtime, look: Callable[[LaneView], None], depth: int = 
 def command_sender(runtime: Runtime, side: Holder) -> Callable[[Command], None]:
     """Publishes on that side's default source."""
     publisher = runtime.node.create_publisher(TwistStamped, f"{side.value}/cmd_vel", 1)
+    if ros_parameters(runtime).get(_WAIT_FOR_RECORDER):
+        _wait_for_the_recorder(runtime, publisher.topic_name)
 
     def send(command: Command) -> None:
         message = TwistStamped()
@@ -64,6 +69,15 @@ def command_sender(runtime: Runtime, side: Holder) -> Callable[[Command], None]:
         publisher.publish(message)
 
     return send
+
+
+def _wait_for_the_recorder(runtime: Runtime, topic: str) -> None:
+    """A new node may find the arbiter a second before the recorder, which would miss its start."""
+    while runtime.running and not any(
+        peer.node_name == "flipteam_recorder"
+        for peer in runtime.node.get_subscriptions_info_by_topic(topic)
+    ):
+        runtime.spin(0.02)
 
 
 def _problem_given_to_ros(ros_args: Sequence[str]) -> str | None:

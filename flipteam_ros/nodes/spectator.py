@@ -38,9 +38,13 @@ class Spectator:
             "planner": self._has_plan,
             "arbiter": self.reason and self._listens("arbiter", topics.STATE.name),
             standby: self._listens(standby, LANE_TOPIC),
-            "recorder": not recording or self._listens("recorder", topics.STATE.name),
+            "recorder": not recording or self._is_recorded(),
         }
         return [name for name in ready if not ready[name]]
+
+    def _is_recorded(self) -> bool:
+        # Nobody else names the settings, so the recorder has found the arbiter itself.
+        return all(self._listens("recorder", t.name) for t in (topics.STATE, topics.SETTINGS))
 
     def _listens(self, name: str, topic: str) -> bool:
         subscriptions = self.runtime.node.get_subscriptions_info_by_topic(f"/{topic}")
