@@ -1,4 +1,4 @@
-"""`ros2 bag play` is on no registry, so these tests check its command and run all the rest."""
+"""`ros2 bag play` is on no registry, so most of these check its command and run the rest."""
 
 import pytest
 from analysis.bag_making import Entry, authority, clock, in_order, text, write_ros2
