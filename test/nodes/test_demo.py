@@ -72,8 +72,9 @@ def test_authority_changes_both_ways_and_a_replay_of_the_recording_agrees(demo, 
     assert (tmp_path / "flipteam_demo.png").read_bytes().startswith(b"\x89PNG")
 
     assert main(["replay", str(tmp_path / "bag"), "--json"]) == 0
-    replayed = json.loads(capsys.readouterr().out)["switches"]
-    assert [switch["reason"] for switch in replayed][:2] == [
+    replayed = json.loads(capsys.readouterr().out)
+    assert replayed["recorded"]["same_switches"] and not replayed["partial"]
+    assert [switch["reason"] for switch in replayed["switches"]][:2] == [
         s["reason"] for s in result["switches"]
     ]
 
