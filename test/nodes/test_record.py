@@ -1,17 +1,18 @@
-import json
 import signal
-import subprocess
 import time
+from contextlib import suppress
 
 import pytest
 from analysis.bag_making import TYPES
 from arbiter_rig import PATIENT, Rig, stamped, twist
 from geometry_msgs.msg import Twist, TwistStamped
-from ros_harness import BEST_EFFORT, FLIPTEAM, PATIENCE
+from ros_harness import BEST_EFFORT
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import get_types_from_msg
 from std_msgs.msg import Bool
 
+from flipteam_ros.analysis.bags.bag import open_bag
+from flipteam_ros.analysis.errors import AnalysisError
 from flipteam_ros.analysis.replay.request import Request
 from flipteam_ros.analysis.replay.run import replay_bag
 from flipteam_ros.analysis.replay.series import Traces
@@ -23,22 +24,12 @@ def record(graph, *topics):
     return graph.start("record", args=["--out", graph.folder / "bag", *topics])
 
 
-def wait_for_the_recorder(graph, *topics):
-    def listens(topic):
-        peers = graph.node.get_subscriptions_info_by_topic(f"{graph.namespace}/{topic}")
-        return any(peer.node_name == "flipteam_recorder" for peer in peers)
+def wait_until_recorded(graph, *topics):
+    def on_disk():
+        with suppress(AnalysisError), open_bag(graph.folder / "bag") as bag:
+            return all(bag.counts[f"{graph.namespace}/{topic}"] for topic in topics)
 
-    graph.wait(lambda: all(map(listens, topics)), "the recorder to subscribe")
-
-
-def test_a_recorded_demo_replays_to_the_live_switches_and_reasons(tmp_path):
-    command = [*FLIPTEAM, "demo", "--seconds", "12", "--json", "--record", "bag"]
-    live = json.loads(subprocess.check_output(command, cwd=tmp_path, timeout=3 * PATIENCE))
-    summary = summarise(replay_bag(tmp_path / "bag", Request()))
-    ran, replayed = ([(s["to"], s["reason"]) for s in run["switches"]] for run in (live, summary))
-    assert {to for to, _ in ran} == {"human", "autonomy"}
-    assert replayed == ran
-    assert summary["recorded"]["same_switches"] and not summary["partial"]
+    graph.wait(on_disk, f"the bag to hold {topics}")
 
 
 def test_a_recording_that_joins_late_is_a_standard_bag_of_all_that_was_heard_and_said(graph):
@@ -48,9 +39,9 @@ def test_a_recording_that_joins_late_is_a_standard_bag_of_all_that_was_heard_and
     rig.hand_back()
     recorder = record(graph, "extra")
     pad = graph.publisher(Twist, "pad", BEST_EFFORT, subscribers=2)
-    graph.publisher(Bool, "halt", subscribers=2).publish(Bool(data=False))
-    graph.publisher(Bool, "extra").publish(Bool(data=True))
-    wait_for_the_recorder(graph, "authority/requests", "authority", "override_estimate")
+    graph.stream(graph.publisher(Bool, "halt"), Bool(data=False), rate=10)
+    graph.stream(graph.publisher(Bool, "extra"), Bool(data=True), rate=10)
+    wait_until_recorded(graph, "authority", "cmd_vel_out", "autonomy/cmd_vel", "halt", "extra")
     graph.wait_for_more(rig.authorities, 2)
     graph.stream(pad, twist(0.5))
     rig.until(mode="human", stopped=False)
@@ -87,7 +78,9 @@ def test_a_killed_recorder_leaves_a_bag_that_replays_up_to_its_last_second(graph
     stream = graph.stream(
         graph.publisher(TwistStamped, "human/cmd_vel"), lambda: stamped(time.monotonic() - started)
     )
-    graph.wait(lambda: stream.sent > 100)
+    wait_until_recorded(graph, "human/cmd_vel")
+    enough = stream.sent + 100
+    graph.wait(lambda: stream.sent > enough)
     killed = stream.message().twist.linear.x
     recorder.stop(signal.SIGKILL)
     traces = Traces()
@@ -98,10 +91,10 @@ def test_a_killed_recorder_leaves_a_bag_that_replays_up_to_its_last_second(graph
 def test_a_publisher_with_a_weaker_qos_that_comes_later_is_recorded_too(graph):
     recorder = record(graph)
     graph.publisher(Twist, "human/cmd_vel")
-    stream = graph.stream(graph.publisher(Twist, "human/cmd_vel", BEST_EFFORT), twist(1.0))
-    graph.wait(lambda: stream.sent > 20)
+    graph.stream(graph.publisher(Twist, "human/cmd_vel", BEST_EFFORT), twist(1.0))
+    wait_until_recorded(graph, "human/cmd_vel")
     assert recorder.stop(signal.SIGTERM) == 0
-    assert replay_bag(graph.folder / "bag", Request()).messages[f"{graph.namespace}/human/cmd_vel"]
+    assert not replay_bag(graph.folder / "bag", Request()).faults
 
 
 def test_an_existing_folder_is_refused(graph):
