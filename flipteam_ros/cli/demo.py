@@ -112,7 +112,7 @@ def _drive(
     world: World, path: Path, bag: Path | None, steps: int, logbook: Logbook, status: LiveStatus
 ) -> bool:
     """False if a signal ended it."""
-    from flipteam_ros.nodes.spectator import spectate
+    from flipteam_ros.nodes.simulated.spectator import spectate
 
     with private_graph() as (logs, domain), spectate(logbook) as spectator:
         processes = Processes(logs)

@@ -17,15 +17,18 @@ COMMANDS = {
     "replay": "run bags through the gate",
     "identify": "fit a problem file to recordings",
 }
+_SIMULATED = {
+    "vehicle": "simulate the car",
+    "controller": "keep the simulated car in its lane",
+    "driver": "simulate a person who follows the advice",
+    "markers": "draw the simulated drive for RViz",
+}
 NODES = {
     "planner": "solve the game and publish the plan",
     "arbiter": "decide who has authority and gate the commands",
     "console": "drive, take over and hand back from a terminal",
     "record": "write all that the arbiter hears and says to a bag",
-    "vehicle": "simulate the car",
-    "controller": "keep the simulated car in its lane",
-    "driver": "simulate a person who follows the advice",
-    "markers": "draw the simulated drive for RViz",
+    **_SIMULATED,
 }
 
 
@@ -78,7 +81,8 @@ def _run_command(name: str, arguments: list[str]) -> int:
 
 
 def _run_node(name: str, arguments: list[str]) -> int:
-    module = importlib.import_module(f"flipteam_ros.nodes.{name}")
+    package = "flipteam_ros.nodes.simulated" if name in _SIMULATED else "flipteam_ros.nodes"
+    module = importlib.import_module(f"{package}.{name}")
     parser = argparse.ArgumentParser(
         prog=f"flipteam {name}",
         description=NODES[name],

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from flipteam_ros.game.plan import Plan, PlanSet
 from flipteam_ros.game.rules import Action, Holder
 from flipteam_ros.gate.config import GateConfig, nanoseconds
-from flipteam_ros.gate.sources import Watchdog
 from flipteam_ros.gate.status import Advice
+from flipteam_ros.gate.watchdog import Watchdog
 
 _ADVICE = {
     (Holder.HUMAN, Action.HANDOFF): Advice.HAND_BACK,

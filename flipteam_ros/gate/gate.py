@@ -9,8 +9,9 @@ from flipteam_ros.gate.advisor import Advisor
 from flipteam_ros.gate.config import DEFAULT_TIMEOUT, GateConfig, HandBack
 from flipteam_ros.gate.outlet import Outlet
 from flipteam_ros.gate.override_estimate import OverrideEstimator
-from flipteam_ros.gate.sources import Ranking, Source, Watchdog
+from flipteam_ros.gate.sources import Ranking, Source
 from flipteam_ros.gate.status import Advice, Listener, Status, Values, Verdict
+from flipteam_ros.gate.watchdog import Watchdog
 
 _SECONDS_A_REFUSAL_SHOWS = 3.0
 _TAKEOVER_REASONS = {

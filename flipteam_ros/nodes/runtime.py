@@ -36,6 +36,15 @@ def latched() -> QoSProfile:
     return QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
+def resolve(node: Any, topic: str) -> str:
+    try:
+        return str(node.resolve_topic_name(topic))
+    except RuntimeError:
+        raise NodeError(
+            f"{topic!r:.80} is not a valid topic name: use letters, digits, _ and /"
+        ) from None
+
+
 class Runtime:
     def __init__(self, node: Node) -> None:
         self.node: Any = node

@@ -10,7 +10,7 @@ from typing import Any
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate import Gate
 from flipteam_ros.gate.config import DEFAULT_TIMEOUT, nanoseconds
-from flipteam_ros.gate.sources import Watchdog
+from flipteam_ros.gate.watchdog import Watchdog
 from flipteam_ros.wiring.types import MessageError
 
 _HAND_BACK = 1

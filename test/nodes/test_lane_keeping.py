@@ -15,7 +15,7 @@ from visualization_msgs.msg import MarkerArray
 
 from flipteam_ros.game import Holder
 from flipteam_ros.msg import Authority, Intervention
-from flipteam_ros.nodes.lane_keeping import lane_message
+from flipteam_ros.nodes.simulated.shared import lane_message
 from flipteam_ros.resources import resource_path
 from flipteam_ros.sim.car import Car, Command, LaneView
 from flipteam_ros.sim.scenario_file import load_drive

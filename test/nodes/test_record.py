@@ -17,7 +17,7 @@ from flipteam_ros.analysis.replay.request import Request
 from flipteam_ros.analysis.replay.run import replay_bag
 from flipteam_ros.analysis.replay.series import Traces
 from flipteam_ros.analysis.replay.summary import summarise
-from flipteam_ros.nodes.message_text import definition_of
+from flipteam_ros.nodes.record.message_text import definition_of
 
 
 def record(graph, *topics):

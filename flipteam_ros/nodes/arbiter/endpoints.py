@@ -1,12 +1,10 @@
-"""Topics as the graph has them: their names, their QoS overrides, and who cannot be reached."""
+"""QoS overrides, and the peers that the wrong type or QoS cuts off."""
 
 from collections.abc import Iterable
 from typing import Any
 
 from rclpy.qos import QoSCompatibility, QoSPolicyKind, qos_check_compatible
 from rclpy.qos_overriding_options import QoSOverridingOptions
-
-from flipteam_ros.nodes.runtime import NodeError
 
 OVERRIDABLE = QoSOverridingOptions(
     [
@@ -18,15 +16,6 @@ OVERRIDABLE = QoSOverridingOptions(
 )
 BAD_OVERRIDE = (RuntimeError, TypeError, AttributeError, AssertionError, ValueError)
 """What rclpy raises for an override of the wrong type or value."""
-
-
-def resolve(node: Any, topic: str) -> str:
-    try:
-        return str(node.resolve_topic_name(topic))
-    except RuntimeError:
-        raise NodeError(
-            f"{topic!r:.80} is not a valid topic name: use letters, digits, _ and /"
-        ) from None
 
 
 def publisher_mismatches(publishers: Iterable[Any], type_name: str, qos: Any) -> list[str]:

@@ -11,7 +11,7 @@ from rclpy.subscription import SubscriptionEventCallbacks  # type: ignore[attr-d
 
 from flipteam_ros.nodes.arbiter import endpoints
 from flipteam_ros.nodes.messages import message_class
-from flipteam_ros.nodes.runtime import NodeError, Runtime, latched
+from flipteam_ros.nodes.runtime import NodeError, Runtime, latched, resolve
 from flipteam_ros.wiring.inputs import Handler, Input, Role
 from flipteam_ros.wiring.types import MessageError
 
@@ -28,7 +28,7 @@ class Inlet:
         self, runtime: Runtime, entry: Input, is_raw: bool, now: Callable[[], int]
     ) -> None:
         self.entry = entry
-        self.topic = endpoints.resolve(runtime.node, entry.topic)
+        self.topic = resolve(runtime.node, entry.topic)
         self.type_name = ""
         self.heard = 0
         self.heard_at: int | None = None

@@ -20,7 +20,7 @@ from flipteam_ros.nodes.arbiter.raw import in_bytes_where_faster
 from flipteam_ros.nodes.arbiter.services import offer_services
 from flipteam_ros.nodes.configuration import PARAMS_FILE, declare, given_parameters, ros_parameters
 from flipteam_ros.nodes.plan_message import describe, plan_message
-from flipteam_ros.nodes.runtime import Runtime, latched, start_node
+from flipteam_ros.nodes.runtime import Runtime, latched, resolve, start_node
 from flipteam_ros.parameters import naming_files
 from flipteam_ros.wiring import keys, topics
 from flipteam_ros.wiring.inputs import inputs
@@ -56,13 +56,13 @@ class Arbiter(Listener):
             Inlet(runtime, *in_bytes_where_faster(entry, settings, gate), clock.now)
             for entry in inputs(settings, gate, self._plans.hear)
         ]
-        startup.check_for_a_loop(self._inlets, endpoints.resolve(node, topics.ACTUATOR.name))
+        startup.check_for_a_loop(self._inlets, resolve(node, topics.ACTUATOR.name))
         self._actuator = actuator.Actuator(node, settings, clock)
         self._publish, self._encoder = self._actuator.publisher.publish, self._actuator.encoder
         self._announcer = Announcer(runtime, gate, clock)
         self._diagnostics = Diagnostics(node, gate, self._plans, self._inlets)
         self._output_mismatches: list[str] = []
-        self._clock_topic = endpoints.resolve(node, "/clock")
+        self._clock_topic = resolve(node, "/clock")
         offer_services(node, gate, clock)
         startup.log_settings(runtime, settings)
         self._publish_for_recordings(settings)
@@ -129,7 +129,7 @@ class Arbiter(Listener):
         node = self._runtime.node
         names = [inlet.entry.topic for inlet in self._inlets]
         names += [t.name for t in topics.OUTPUTS if t not in (topics.DIAGNOSTICS, topics.SETTINGS)]
-        resolved = {name: endpoints.resolve(node, name) for name in names}
+        resolved = {name: resolve(node, name) for name in names}
         record = String(data=settings.to_json(resolved, started=time.time_ns()))
         node.create_publisher(String, topics.SETTINGS.name, latched()).publish(record)
         if self._plans.current:

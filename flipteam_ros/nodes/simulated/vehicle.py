@@ -7,10 +7,10 @@ from geometry_msgs.msg import Twist, TwistStamped
 from std_msgs.msg import Float64MultiArray, String
 
 from flipteam_ros.gate.config import DEFAULT_TIMEOUT
-from flipteam_ros.gate.sources import Watchdog
-from flipteam_ros.nodes.lane_keeping import LANE_TOPIC, lane_message, start_simulated
+from flipteam_ros.gate.watchdog import Watchdog
 from flipteam_ros.nodes.runtime import Runtime, latched
-from flipteam_ros.nodes.vehicle_clock import SimulatedClock
+from flipteam_ros.nodes.simulated.shared import LANE_TOPIC, lane_message, start_simulated
+from flipteam_ros.nodes.simulated.vehicle_clock import SimulatedClock
 from flipteam_ros.sim.car import STOP, Car, Command
 from flipteam_ros.sim.world import World
 from flipteam_ros.wiring import topics, types

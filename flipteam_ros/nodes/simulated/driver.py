@@ -6,13 +6,13 @@ from typing import Any
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate.status import Advice
 from flipteam_ros.msg import Authority, Intervention
-from flipteam_ros.nodes.lane_keeping import (
+from flipteam_ros.nodes.runtime import Runtime, latched
+from flipteam_ros.nodes.simulated.shared import (
     REQUESTS_TOPIC,
     command_sender,
     start_simulated,
     watch_lane,
 )
-from flipteam_ros.nodes.runtime import Runtime, latched
 from flipteam_ros.sim.car import LaneView
 from flipteam_ros.sim.driver import Driver
 from flipteam_ros.sim.world import World

@@ -1,4 +1,4 @@
-"""`flipteam record`: all that the arbiter hears and says, as a rosbag2 folder."""
+"""Follow the arbiter's topics, and write what comes on them."""
 
 import argparse
 import time
@@ -11,10 +11,9 @@ from std_msgs.msg import String
 from flipteam_ros.analysis.bags.writer import BagWriter
 from flipteam_ros.analysis.errors import AnalysisError
 from flipteam_ros.analysis.replay.layout import CLOCK, read_recorded
-from flipteam_ros.nodes.arbiter.endpoints import resolve
-from flipteam_ros.nodes.message_text import definition_of
-from flipteam_ros.nodes.runtime import NodeError, Runtime, start_node
-from flipteam_ros.nodes.tap import Heard, Tap
+from flipteam_ros.nodes.record.message_text import definition_of
+from flipteam_ros.nodes.record.tap import Heard, Tap
+from flipteam_ros.nodes.runtime import NodeError, Runtime, resolve, start_node
 from flipteam_ros.wiring import types
 from flipteam_ros.wiring.settings import read_settings
 from flipteam_ros.wiring.topics import INPUTS, OUTPUTS, SETTINGS

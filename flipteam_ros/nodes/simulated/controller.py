@@ -3,7 +3,7 @@
 import argparse
 
 from flipteam_ros.game.rules import Holder
-from flipteam_ros.nodes.lane_keeping import command_sender, start_simulated, watch_lane
+from flipteam_ros.nodes.simulated.shared import command_sender, start_simulated, watch_lane
 from flipteam_ros.sim.car import steer
 
 

@@ -11,8 +11,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate.status import Advice
 from flipteam_ros.msg import Authority
-from flipteam_ros.nodes.lane_keeping import start_simulated, watch_lane
 from flipteam_ros.nodes.runtime import Runtime, latched
+from flipteam_ros.nodes.simulated.shared import start_simulated, watch_lane
 from flipteam_ros.sim.car import CAR_LENGTH, CAR_WIDTH, LaneView
 from flipteam_ros.sim.scene import ADVICE_WORDS, COLOURS, lane_markings
 from flipteam_ros.sim.world import World

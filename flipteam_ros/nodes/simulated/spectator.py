@@ -7,8 +7,8 @@ from typing import Any
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate.status import Advice
 from flipteam_ros.msg import Authority, Intervention, Plan
-from flipteam_ros.nodes.lane_keeping import LANE_TOPIC, REQUESTS_TOPIC, watch_lane
 from flipteam_ros.nodes.runtime import Runtime, latched, start_node
+from flipteam_ros.nodes.simulated.shared import LANE_TOPIC, REQUESTS_TOPIC, watch_lane
 from flipteam_ros.sim.trace import Logbook
 from flipteam_ros.wiring import topics
 
