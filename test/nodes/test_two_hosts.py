@@ -30,7 +30,8 @@ def test_loss_then_a_partition_then_healing(graph):
         host.lose(30)
     lossy = time.monotonic()
     graph.wait(lambda: len(commands_sent(lossy)) > 100, "commands to get through the loss")
-    assert commands_sent(lossy) == sorted(commands_sent(lossy))
+    through_loss = commands_sent(lossy)
+    assert through_loss == sorted(through_loss)
 
     for host in hosts:
         host.lose(100)
