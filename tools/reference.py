@@ -14,8 +14,8 @@ _INTRODUCTION = """\
 `python -m tools.reference` writes this page from the declarations in the source.
 
 `ros2 run flipteam_ros NAME` and `flipteam NAME --ros-args ...` start the same node. Every node
-also takes `use_sim_time`. A misspelt key is an error. A key unlike any of the node's own is taken
-to be another node's, as happens under `/**`, and is left alone.\
+also takes `use_sim_time`. A misspelt key is an error. The arbiter, planner and console take a key
+unlike any of their own to be another node's, as happens under `/**`, and leave it alone.\
 """
 _ARBITER = """\
 The node is `flipteam_arbiter`. It needs no parameters, and they are fixed once it runs. The
