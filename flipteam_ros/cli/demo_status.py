@@ -4,6 +4,7 @@ import math
 import shutil
 from typing import TextIO
 
+from flipteam_ros.files.progress import ERASE_LINE
 from flipteam_ros.sim.car import ROOM, LaneView
 from flipteam_ros.sim.scene import ADVICE_WORDS
 from flipteam_ros.sim.trace import Logbook
@@ -11,13 +12,12 @@ from flipteam_ros.sim.world import DEFAULT_CONDITION, World
 
 _SECONDS_BETWEEN_LOGGED_LINES = 2.0
 _CELLS_EACH_SIDE = 10
-_ERASE_LINE = "\r\x1b[K"
 
 
 class LiveStatus:
     def __init__(self, world: World, logbook: Logbook, output: TextIO) -> None:
         self._world, self._logbook, self._output = world, logbook, output
-        self._erase = _ERASE_LINE if output.isatty() else ""
+        self._erase = ERASE_LINE if output.isatty() else ""
         self._switches_told = 0
         self._lines_logged = 0
 

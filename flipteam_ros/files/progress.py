@@ -10,7 +10,7 @@ Progress = Callable[[float], None]
 
 _TERMINAL_INTERVAL = 0.2
 _LOG_INTERVAL = 5.0
-_ERASE_LINE = "\r\x1b[K"
+ERASE_LINE = "\r\x1b[K"
 
 
 @contextmanager
@@ -29,12 +29,12 @@ def show_progress(label: str, delay: float = 1.0) -> Iterator[Progress]:
         due = now + (_TERMINAL_INTERVAL if terminal else _LOG_INTERVAL)
         shown = True
         line = f"{label}: {done:.0%} after {now - started:.0f} s"
-        sys.stderr.write(_ERASE_LINE + line if terminal else line + "\n")
+        sys.stderr.write(ERASE_LINE + line if terminal else line + "\n")
         sys.stderr.flush()
 
     try:
         yield update
     finally:
         if shown and terminal:
-            sys.stderr.write(_ERASE_LINE)
+            sys.stderr.write(ERASE_LINE)
             sys.stderr.flush()

@@ -89,10 +89,3 @@ PARAMETERS: tuple[Parameter[Any], ...] = (
     SOLVER,
 )
 """Any of these may also be set for one condition, as `conditions.<name>.<key>`."""
-
-MATRIX_KEYS = frozenset(
-    parameter.name
-    for parameter in PARAMETERS
-    if parameter.unit.endswith("matrix") or parameter is OVERRIDE_PROBABILITY
-)
-"""The keys that take a number, a string or a list, whatever the type of their default."""

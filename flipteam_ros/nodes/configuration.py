@@ -20,14 +20,12 @@ PARAMS_FILE = Parameter(
 _SIM_TIME = Parameter("use_sim_time", False, "Follow /clock.")
 
 
-def given_parameters(
-    runtime: Runtime, section: str, file_key: Parameter[str] = PARAMS_FILE
-) -> dict[str, object]:
-    """Flat keys from ROS, over those for the node `section` in the file that `file_key` names."""
+def given_parameters(runtime: Runtime, section: str) -> dict[str, object]:
+    """Flat keys from ROS, over those for the node `section` in its `params_file`."""
     from_ros = ros_parameters(runtime)
-    path = file_key.read(from_ros)
+    path = PARAMS_FILE.read(from_ros)
     from_file = read_parameters(path, section) if path else {}
-    return {k: v for k, v in {**from_file, **from_ros}.items() if k != file_key.name}
+    return {k: v for k, v in {**from_file, **from_ros}.items() if k != PARAMS_FILE.name}
 
 
 def ros_parameters(runtime: Runtime) -> dict[str, object]:

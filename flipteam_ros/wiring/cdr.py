@@ -2,9 +2,10 @@
 through Python message objects."""
 
 import struct
+from collections.abc import Callable
 
 from flipteam_ros.gate.status import Values
-from flipteam_ros.wiring.types import MessageError
+from flipteam_ros.wiring.types import TWIST, TWIST_STAMPED, MessageError
 
 ZERO_TWIST: Values = (0.0,) * 6
 
@@ -32,6 +33,12 @@ def read_twist_stamped(data: bytes) -> tuple[Values, bytes]:
     except (LookupError, struct.error):
         raise MessageError("a message is not a TwistStamped in plain CDR") from None
     return values, data[_FRAME_AT : _FRAME_AT + length - 1]
+
+
+TWIST_READERS: dict[str, Callable[[bytes], tuple[Values, bytes | None]]] = {
+    TWIST: read_twist,
+    TWIST_STAMPED: read_twist_stamped,
+}
 
 
 def read_plain_floats(data: bytes) -> Values | None:

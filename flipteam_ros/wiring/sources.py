@@ -8,6 +8,7 @@ from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate import GateConfig, LockConfig, SourceConfig
 from flipteam_ros.parameters import Parameter, did_you_mean, members
 from flipteam_ros.wiring import keys
+from flipteam_ros.wiring.topics import default_command_topic
 
 MAX_MEMBERS = 100
 _HIGHEST_PRIORITY = 255
@@ -30,7 +31,8 @@ def with_default_sources(values: Mapping[str, object]) -> dict[str, object]:
     filled: dict[str, object] = {}
     if set(members(values, "topics")) <= {source.name for source in defaults}:
         for source in defaults:
-            filled[keys.SOURCE_TOPIC.named(source.name).name] = f"{source.name}/cmd_vel"
+            topic = default_command_topic(source.name)
+            filled[keys.SOURCE_TOPIC.named(source.name).name] = topic
             filled[keys.SOURCE_PRIORITY.named(source.name).name] = source.priority
     return {**filled, **values}
 

@@ -28,6 +28,10 @@ class StateFormat:
             for field in fields
         ]
 
+    def is_whole_array(self, type_name: str) -> bool:
+        """Whether the state is just the numbers of a Float64MultiArray."""
+        return type_name == types.FLOAT_ARRAY and self.fields == ("data",)
+
     def numbers(self, message: Any) -> list[float]:
         """A field that is an array gives all its numbers."""
         state: list[float] = []

@@ -49,3 +49,10 @@ OUTPUTS = (ACTUATOR, AUTHORITY, MODE, OVERRIDE_ESTIMATE, DIAGNOSTICS, SETTINGS, 
 TAKE_OVER = Interface("~/take_over", types.TRIGGER, "Always granted.")
 HAND_BACK = Interface("~/hand_back", types.TRIGGER, "A refusal gives its reason.")
 SERVICES = (TAKE_OVER, HAND_BACK)
+
+CLOCK = "/clock"
+
+
+def default_command_topic(source: str) -> str:
+    """Of the default source `human` or `autonomy`."""
+    return f"{source}/cmd_vel"

@@ -7,10 +7,10 @@ from typing import Any
 
 from flipteam_ros.analysis.bags.storage import Channel
 from flipteam_ros.analysis.replay.arbiter import Arbiter
-from flipteam_ros.analysis.replay.layout import CLOCK
 from flipteam_ros.gate.config import GateConfig, nanoseconds
 from flipteam_ros.wiring.inputs import Handler
 from flipteam_ros.wiring.timeline import SimulatedTimeline
+from flipteam_ros.wiring.topics import CLOCK
 
 # Once the longest timeout has passed by this much, further ticks change nothing.
 _SECONDS_TO_SETTLE = 5.0

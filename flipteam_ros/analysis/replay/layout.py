@@ -18,6 +18,7 @@ from flipteam_ros.wiring.fields import field_names
 from flipteam_ros.wiring.settings import RECORD_VERSION, Settings, read_settings
 from flipteam_ros.wiring.topics import (
     AUTHORITY,
+    CLOCK,
     INTERVENTION,
     MODE,
     OWN_PLAN,
@@ -28,7 +29,7 @@ from flipteam_ros.wiring.topics import (
     TAKEOVER,
 )
 
-CLOCK, SIM_TIME = "/clock", "use_sim_time"
+SIM_TIME = "use_sim_time"
 ECHOES = {INTERVENTION.name: REQUESTS.name, PLAN.name: OWN_PLAN.name}
 """Where the arbiter repeats what reached it by a service or from a file."""
 

@@ -9,12 +9,13 @@ import yaml
 from flipteam_ros.analysis.bags.bag import open_bag
 from flipteam_ros.analysis.bags.folders import storage_files
 from flipteam_ros.analysis.errors import AnalysisError
-from flipteam_ros.analysis.replay.layout import CLOCK, ECHOES, SIM_TIME, find_layout
+from flipteam_ros.analysis.replay.layout import ECHOES, SIM_TIME, find_layout
 from flipteam_ros.analysis.replay.player import Player
 from flipteam_ros.analysis.replay.request import Request
 from flipteam_ros.files.atomic import write_atomically
 from flipteam_ros.wiring import keys, topics
 from flipteam_ros.wiring.inputs import Role
+from flipteam_ros.wiring.topics import CLOCK
 
 _CLOCK_RATE = 200
 _SECONDS_FOR_THE_ARBITER_TO_START = 5

@@ -10,7 +10,7 @@ from flipteam_ros.analysis.bags.storage import Channel
 from flipteam_ros.analysis.errors import AnalysisError
 from flipteam_ros.analysis.replay.arbiter import Arbiter
 from flipteam_ros.analysis.replay.feeding import Route, counted, feed, on_sim_time
-from flipteam_ros.analysis.replay.layout import CLOCK, ECHOES, SIM_TIME, Layout, read_recorded
+from flipteam_ros.analysis.replay.layout import ECHOES, SIM_TIME, Layout, read_recorded
 from flipteam_ros.analysis.replay.recorded import (
     RecordedAuthority,
     status_of,
@@ -24,6 +24,7 @@ from flipteam_ros.gate.config import DEFAULT_TIMEOUT
 from flipteam_ros.wiring import keys, topics, types
 from flipteam_ros.wiring.inputs import Handler, Input, Role
 from flipteam_ros.wiring.settings import Settings, read_settings
+from flipteam_ros.wiring.topics import CLOCK
 
 
 class Player:

@@ -2,21 +2,19 @@
 
 import struct
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from flipteam_ros.analysis.bags.definitions import decoder
 from flipteam_ros.analysis.bags.storage import Channel
 from flipteam_ros.gate.status import Values
-from flipteam_ros.wiring import cdr, types
+from flipteam_ros.wiring import cdr
 from flipteam_ros.wiring.settings import Settings
 
-_TWIST_READERS = {types.TWIST: cdr.read_twist, types.TWIST_STAMPED: cdr.read_twist_stamped}
 _ROS1_TWIST = struct.Struct("<6d")
 
 
 def command_reader(channel: Channel, settings: Settings) -> Callable[[bytes], Values]:
     decode, values = decoder(channel), settings.commands.reader(channel.type_name)
-    read: Any = _TWIST_READERS.get(channel.type_name)
+    read = cdr.TWIST_READERS.get(channel.type_name)
     if read is None:
         return lambda data: values(decode(data))
     if channel.encoding == "ros1":
@@ -27,7 +25,6 @@ def command_reader(channel: Channel, settings: Settings) -> Callable[[bytes], Va
 
 def state_reader(channel: Channel, settings: Settings) -> Callable[[bytes], Sequence[float]]:
     decode, numbers = decoder(channel), settings.state.numbers
-    is_array = channel.type_name == types.FLOAT_ARRAY and settings.state.fields == ("data",)
-    if is_array and channel.encoding == "cdr":
+    if settings.state.is_whole_array(channel.type_name) and channel.encoding == "cdr":
         return lambda data: cdr.read_plain_floats(data) or numbers(decode(data))
     return lambda data: numbers(decode(data))

@@ -62,7 +62,7 @@ class Arbiter(Listener):
         self._announcer = Announcer(runtime, gate, clock)
         self._diagnostics = Diagnostics(node, gate, self._plans, self._inlets)
         self._output_mismatches: list[str] = []
-        self._clock_topic = resolve(node, "/clock")
+        self._clock_topic = resolve(node, topics.CLOCK)
         offer_services(node, gate, clock)
         startup.log_settings(runtime, settings)
         self._publish_for_recordings(settings)

@@ -14,14 +14,13 @@ def in_bytes_where_faster(entry: Input, settings: Settings, gate: Gate) -> tuple
     """The input to subscribe with, and whether its handlers take bytes."""
     if entry.role is Role.COMMAND and entry.types[0] in TWISTS:
         return entry._replace(handler_for=lambda name: _twist(gate, entry.name, name)), True
-    state_is_an_array = entry.types == (types.FLOAT_ARRAY,) and settings.state.fields == ("data",)
-    if entry.role is Role.STATE and state_is_an_array:
+    if entry.role is Role.STATE and settings.state.is_whole_array(settings.state.type_name):
         return entry._replace(handler_for=lambda _: _floats(gate)), True
     return entry, entry.role in (Role.HEARTBEAT, Role.PLAN)
 
 
 def _twist(gate: Gate, source: str, type_name: str) -> Handler:
-    read = cdr.read_twist if type_name == types.TWIST else cdr.read_twist_stamped
+    read = cdr.TWIST_READERS[type_name]
     command = gate.command
     return lambda now, data: command(now, source, *read(data))
 

@@ -4,8 +4,11 @@ from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped
 
+from flipteam_ros.game.rules import Holder
+from flipteam_ros.wiring.topics import default_command_topic
+
 _SECONDS_BETWEEN_COMMANDS = 0.05
-_TOPIC = "human/cmd_vel"
+_TOPIC = default_command_topic(Holder.HUMAN.value)
 
 
 class Stick:

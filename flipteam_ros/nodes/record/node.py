@@ -10,13 +10,13 @@ from std_msgs.msg import String
 
 from flipteam_ros.analysis.bags.writer import BagWriter
 from flipteam_ros.analysis.errors import AnalysisError
-from flipteam_ros.analysis.replay.layout import CLOCK, read_recorded
+from flipteam_ros.analysis.replay.layout import read_recorded
 from flipteam_ros.nodes.record.message_text import definition_of
 from flipteam_ros.nodes.record.tap import Heard, Tap
 from flipteam_ros.nodes.runtime import NodeError, Runtime, resolve, start_node
 from flipteam_ros.wiring import types
 from flipteam_ros.wiring.settings import read_settings
-from flipteam_ros.wiring.topics import INPUTS, OUTPUTS, SETTINGS
+from flipteam_ros.wiring.topics import CLOCK, INPUTS, OUTPUTS, SETTINGS
 
 _SECONDS_BETWEEN_TAKES = 0.01
 _SECONDS_BETWEEN_FLUSHES = 0.25

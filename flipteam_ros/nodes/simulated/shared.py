@@ -15,6 +15,7 @@ from flipteam_ros.sim.car import Command, LaneView
 from flipteam_ros.sim.scenario import PARAMETERS
 from flipteam_ros.sim.scenario_file import holds_a_problem, load_drive
 from flipteam_ros.sim.world import World
+from flipteam_ros.wiring.topics import default_command_topic
 
 LANE_TOPIC = "lane"
 REQUESTS_TOPIC = "driver/requests"
@@ -58,7 +59,7 @@ def watch_lane(runtime: Runtime, look: Callable[[LaneView], None], depth: int = 
 
 def command_sender(runtime: Runtime, side: Holder) -> Callable[[Command], None]:
     """Publishes on that side's default source."""
-    publisher = runtime.node.create_publisher(TwistStamped, f"{side.value}/cmd_vel", 1)
+    publisher = runtime.node.create_publisher(TwistStamped, default_command_topic(side.value), 1)
     if ros_parameters(runtime).get(_WAIT_FOR_RECORDER):
         _wait_for_the_recorder(runtime, publisher.topic_name)
 

@@ -8,8 +8,8 @@ from rosgraph_msgs.msg import Clock
 
 from flipteam_ros.gate.config import nanoseconds
 from flipteam_ros.nodes.runtime import Runtime
+from flipteam_ros.wiring.topics import CLOCK
 
-_TOPIC = "/clock"
 _SECONDS_A_TICK = 0.01
 # A stalled process holds the clock back, rather than making it jump past a timeout.
 _LONGEST_TICK = 0.1
@@ -23,7 +23,7 @@ class SimulatedClock:
         self._ticked_at = time.monotonic()
         self._now = 0
         self._silent_until = time.monotonic() + _SECONDS_TO_DISCOVER_OTHERS
-        self._publisher = self._node.create_publisher(Clock, _TOPIC, 1)
+        self._publisher = self._node.create_publisher(Clock, CLOCK, 1)
 
     def spin(self, seconds: float) -> None:
         """Run the node for about this long."""
@@ -42,5 +42,5 @@ class SimulatedClock:
         name, namespace = self._node.get_name(), self._node.get_namespace()
         return any(
             other.node_name != name or other.node_namespace < namespace
-            for other in self._node.get_publishers_info_by_topic(_TOPIC)
+            for other in self._node.get_publishers_info_by_topic(CLOCK)
         )
