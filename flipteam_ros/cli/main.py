@@ -11,6 +11,7 @@ from flipteam_ros.errors import FlipTeamError
 
 COMMANDS = {
     "demo": "drive a simulated car through the real nodes",
+    "check": "show the roles, locks and warnings of parameter files",
     "plan": "solve a problem file and explain the result",
     "simulate": "compare policies by Monte Carlo",
     "paper": "reproduce the paper's table and figures",
@@ -28,6 +29,7 @@ NODES = {
     "arbiter": "decide who has authority and gate the commands",
     "console": "drive, take over and hand back from a terminal",
     "record": "write all that the arbiter hears and says to a bag",
+    "path_error": "publish how far the robot is from its path, as the state",
     **_SIMULATED,
 }
 

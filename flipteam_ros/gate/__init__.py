@@ -1,12 +1,28 @@
 """Who is in charge, and which command passes. No ROS, no clock and no I/O."""
 
-from flipteam_ros.gate.config import GateConfig, HandBack, LockConfig, RateLimits, SourceConfig
+from flipteam_ros.gate.config import (
+    GateConfig,
+    HandBack,
+    LockConfig,
+    RateLimits,
+    SourceConfig,
+    TakeoverInput,
+)
 from flipteam_ros.gate.gate import Gate
 from flipteam_ros.gate.override_estimate import OverrideEstimate, OverrideEstimator
-from flipteam_ros.gate.status import Advice, Listener, Status, Verdict
+from flipteam_ros.gate.status import (
+    Advice,
+    ConditionEstimate,
+    ConditionOrigin,
+    Listener,
+    Status,
+    Verdict,
+)
 
 __all__ = [
     "Advice",
+    "ConditionEstimate",
+    "ConditionOrigin",
     "Gate",
     "GateConfig",
     "HandBack",
@@ -17,5 +33,6 @@ __all__ = [
     "RateLimits",
     "SourceConfig",
     "Status",
+    "TakeoverInput",
     "Verdict",
 ]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from flipteam_ros.game.plan import Plan, PlanSet
 from flipteam_ros.game.rules import Action, Holder
 from flipteam_ros.gate.config import GateConfig, nanoseconds
-from flipteam_ros.gate.status import Advice
+from flipteam_ros.gate.status import Advice, ConditionEstimate
 from flipteam_ros.gate.watchdog import Watchdog
 
 _ADVICE = {
@@ -22,6 +22,7 @@ class Advisor:
         self.advice = Advice.NONE
         self.margin = 0.0
         self.no_advice_reason = _NO_PLAN
+        self.noticed = ""
         self.condition = ""
         self._config = config
         self._plans: PlanSet | None = None
@@ -32,6 +33,21 @@ class Advisor:
         self._stands_until = -math.inf
         self._switched_at = -math.inf
         self._horizon_start: int | None = None
+
+    @property
+    def dt(self) -> float | None:
+        return self._plans.default.dt if self._plans else None
+
+    @property
+    def conditions(self) -> ConditionEstimate:
+        condition = self.condition or "default"
+        return ConditionEstimate({"default": 0.0, condition: 1.0}, condition)
+
+    def set_forecast(self, now: int, changes: Sequence[tuple[float, str]]) -> None:
+        self._has_news = True
+
+    def note_driver(self, now: int, driver: Holder | None) -> None:
+        """Whose commands move the machine from now on: None during a stop or under a guard."""
 
     def set_plans(self, plans: PlanSet) -> None:
         self._plans = plans

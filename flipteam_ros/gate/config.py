@@ -9,6 +9,7 @@ DEFAULT_TIMEOUT = 0.5
 
 
 def nanoseconds(seconds: float) -> int:
+    """A duration in the unit that events carry."""
     return round(seconds * 1e9)
 
 
@@ -20,6 +21,14 @@ class HandBack(Enum):
     ON_SILENCE = "on_silence"
 
 
+class TakeoverInput(Enum):
+    """What sends the takeover flag, which decides when its false hands back."""
+
+    AUTO = "auto"
+    SWITCH = "switch"
+    BUTTON = "button"
+
+
 @dataclass(frozen=True)
 class SourceConfig:
     """A stream of commands. With a timeout of 0 its last command never goes stale."""
@@ -29,6 +38,10 @@ class SourceConfig:
     priority: int
     timeout: float = DEFAULT_TIMEOUT
     heartbeat_timeout: float | None = None
+    guard: bool = False
+    """It passes by priority whoever has authority, and changes nobody's. `side` is not read."""
+    idles: bool = False
+    """It is silent while it has no goal, so a person may hand back to it before it speaks."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +64,8 @@ class RateLimits:
 
 @dataclass(frozen=True)
 class GateConfig:
+    """The arbiter's parameters of the same names say what each field does."""
+
     sources: tuple[SourceConfig, ...] = (
         SourceConfig("human", Holder.HUMAN, priority=100),
         SourceConfig("autonomy", Holder.AUTONOMY, priority=10),
@@ -66,3 +81,11 @@ class GateConfig:
     advice_hold: float = 1.0
     finite_horizon: bool = False
     override_forgetting: float = 0.98
+    takeover_input: TakeoverInput = TakeoverInput.AUTO
+    takeover_deadband: float = 0.0
+    deadman: bool = False
+    """Autonomy drives only while `Gate.buttons` keeps saying that the dead man's button is held."""
+    stop_duration: float | None = None
+    takeover_timeout: float | None = None
+    detect_conditions: bool = False
+    advice_min_speed: float = 0.0

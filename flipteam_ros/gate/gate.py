@@ -1,6 +1,6 @@
 """The state machine: timed events in, commands, stops and status out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flipteam_ros.game.plan import PlanSet
@@ -10,7 +10,7 @@ from flipteam_ros.gate.config import DEFAULT_TIMEOUT, GateConfig, HandBack
 from flipteam_ros.gate.outlet import Outlet
 from flipteam_ros.gate.override_estimate import OverrideEstimator
 from flipteam_ros.gate.sources import Ranking, Source
-from flipteam_ros.gate.status import Advice, Listener, Status, Values, Verdict
+from flipteam_ros.gate.status import Advice, ConditionEstimate, Listener, Status, Values, Verdict
 from flipteam_ros.gate.watchdog import Watchdog
 
 _SECONDS_A_REFUSAL_SHOWS = 3.0
@@ -27,13 +27,16 @@ class Gate:
     The caller also calls `tick` every `config.tick_period`: nothing else notices silence.
     """
 
-    def __init__(self, config: GateConfig, listener: Listener) -> None:
+    def __init__(
+        self, config: GateConfig, listener: Listener, advisor: Advisor | None = None
+    ) -> None:
         self.config = config
         self.holder = config.initial_authority
         self.overrides = OverrideEstimator(config.override_forgetting)
         self._listener = listener
         self._ranking = Ranking(config)
-        self._advisor = Advisor(config)
+        self._advisor = advisor or Advisor(config)
+        self._driver: Holder | None = None
         self._outlet = Outlet(config, listener)
         self._switches = 0
         self._switch_reason = f"{self.holder.value} has authority from the start"
@@ -47,6 +50,26 @@ class Gate:
     @property
     def margin(self) -> float:
         return self._advisor.margin
+
+    @property
+    def dt(self) -> float | None:
+        return self._advisor.dt
+
+    @property
+    def conditions(self) -> ConditionEstimate:
+        return self._advisor.conditions
+
+    @property
+    def beliefs(self) -> Mapping[str, float]:
+        return self._advisor.conditions.beliefs
+
+    def forecast(self, now: int, changes: Sequence[tuple[float, str]]) -> None:
+        self._advisor.set_forecast(now, changes)
+        self._review(now)
+
+    def join_under_way(self, now: int) -> None:
+        for source in self._ranking.humans:
+            source._stream.feed(now)
 
     def command(self, now: int, name: str, values: Values, message: Any = None) -> None:
         source = self._ranking.sources[name]
@@ -172,6 +195,10 @@ class Gate:
         elif outlet.passing or on_tick:
             outlet.stop(now)
 
+        driver = self.holder if outlet.passing else None
+        if driver is not self._driver:
+            self._driver = driver
+            self._advisor.note_driver(now, driver)
         status = self._describe(now)
         if status != self.status:
             self.status = status
@@ -207,4 +234,5 @@ class Gate:
             urgent=urgent,
             no_advice_reason=self._advisor.no_advice_reason,
             refusal="" if self._refusal_shows.expired(now) else self._refusal,
+            noticed=self._advisor.noticed,
         )

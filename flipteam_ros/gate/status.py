@@ -1,5 +1,6 @@
 """What a gate tells the world."""
 
+from collections.abc import Mapping
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -27,6 +28,8 @@ class Status(NamedTuple):
     urgent: bool
     no_advice_reason: str
     refusal: str
+    noticed: str = ""
+    """What the states or a forecast say about the condition, and how surely."""
 
     @property
     def stopped(self) -> bool:
@@ -38,13 +41,40 @@ class Status(NamedTuple):
         notes = {
             "stop": self.stop_reason,
             "hand-back refused": self.refusal,
+            "noticed": self.noticed,
             "no advice": self.no_advice_reason,
         }
         told = (f"{label}: {note}" for label, note in notes.items() if note)
         return "; ".join([self.switch_reason, *told])
 
 
+class ConditionOrigin(Enum):
+    """How the gate knows the condition in use."""
+
+    ASSUMED = "assumed"
+    TOLD = "told"
+    FORECAST = "forecast"
+    INFERRED = "inferred"
+
+
+class ConditionEstimate(NamedTuple):
+    """Which condition the advice is for, and how the gate knows."""
+
+    beliefs: Mapping[str, float]
+    """The probability of each condition by name, `default` first."""
+    condition: str = "default"
+    origin: ConditionOrigin = ConditionOrigin.ASSUMED
+    unexplained: bool = False
+    """No condition explains how the state moves."""
+    forecast: tuple[tuple[int, str], ...] = ()
+    """The changes that the advice counts on: when, on the gate's clock, and to which condition."""
+    warning: str = ""
+    """Why a forecast, or detection, is not in use."""
+
+
 class Verdict(NamedTuple):
+    """The answer to a request."""
+
     granted: bool
     reason: str
 

@@ -23,6 +23,7 @@ class Role(Enum):
     JOY = "joy"
     PLAN = "plan"
     CONDITION = "condition"
+    FORECAST = "forecast"
 
 
 class Input(NamedTuple):
@@ -47,8 +48,10 @@ def inputs(settings: Settings, gate: Gate, on_plan: Handler) -> list[Input]:
         *(_lock(gate, lock) for lock in settings.locks),
         _fixed(Role.REQUEST, topics.INTERVENTION, Interventions(gate).hear),
         _fixed(Role.REQUEST, topics.TAKEOVER, TakeoverFlag(gate).hear),
-        _fixed(Role.STATE, state_topic, lambda now, m: gate.state(now, state.numbers(m))),
+        _fixed(Role.STATE, state_topic, _state(settings, gate)),
         _fixed(Role.PLAN, topics.PLAN, on_plan),
+        _fixed(Role.PLAN, topics.SPARE_PLAN, on_plan),
+        _fixed(Role.FORECAST, topics.FORECAST, _forecast(gate)),
         _fixed(Role.CONDITION, topics.CONDITION, lambda now, m: gate.condition(now, m.data)),
     ]
     values = settings.parameters
@@ -75,6 +78,23 @@ def _command(settings: Settings, gate: Gate, source: WiredSource) -> Input:
         return lambda now, message: gate.command(now, name, read(message), message)
 
     return Input(Role.COMMAND, source.topic, settings.commands.input_types, handler_for, name)
+
+
+def _state(settings: Settings, gate: Gate) -> Handler:
+    read = settings.state.reader(lambda: gate.dt)
+
+    def hear(now: int, message: Any) -> None:
+        if (state := read(now, message)) is not None:
+            gate.state(now, state)
+
+    return hear
+
+
+def _forecast(gate: Gate) -> Handler:
+    def hear(now: int, message: Any) -> None:
+        gate.forecast(now, [(change.seconds, change.condition) for change in message.changes])
+
+    return hear
 
 
 def _heartbeat(gate: Gate, source: WiredSource) -> Input:

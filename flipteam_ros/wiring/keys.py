@@ -3,7 +3,7 @@
 from typing import Any
 
 from flipteam_ros.game.rules import Holder
-from flipteam_ros.gate import GateConfig, HandBack
+from flipteam_ros.gate import GateConfig, HandBack, TakeoverInput
 from flipteam_ros.gate.config import DEFAULT_TIMEOUT
 from flipteam_ros.parameters import Parameter
 
@@ -26,6 +26,17 @@ SOURCE_TIMEOUT = Parameter(
     "s",
     0,
     _LONGEST,
+)
+SOURCE_ROLE = Parameter(
+    "topics.<name>.role",
+    "",
+    "A guard passes by priority and changes nobody's authority. By default the role is guessed.",
+    choices=("human", "autonomy", "guard"),
+)
+SOURCE_IDLES = Parameter(
+    "topics.<name>.idles",
+    False,
+    "This autonomy is silent while it has no goal, so a person may hand back before it speaks.",
 )
 HEARTBEAT_TOPIC = Parameter(
     "topics.<name>.heartbeat_topic",
@@ -61,7 +72,7 @@ TWIST_MUX_FILES: Parameter[Strings] = Parameter(
 AUTONOMY_TOPICS: Parameter[Strings] = Parameter(
     "autonomy_topics",
     (),
-    'The names of the sources that are autonomy: by default the lowest priority, with [""] none.',
+    'The sources that are autonomy, or [""] for none. A source\'s own `role` wins.',
 )
 INITIAL_AUTHORITY = Parameter(
     "initial_authority",
@@ -80,6 +91,27 @@ TAKEOVER_ON_COMMAND = Parameter(
     _GATE.takeover_on_command,
     "Whether a human command takes over when it starts a stream or is not neutral.",
 )
+TAKEOVER_DEADBAND = Parameter(
+    "takeover_deadband",
+    _GATE.takeover_deadband,
+    "A streaming human command that is smaller than this in every part does not take over.",
+    "the command's units",
+    0,
+)
+TAKEOVER_INPUT = Parameter(
+    "takeover_input",
+    _GATE.takeover_input.value,
+    "What sends `takeover`. A switch hands back as it turns false, and a button at every false.",
+    choices=tuple(kind.value for kind in TakeoverInput),
+)
+TAKEOVER_TIMEOUT = Parameter(
+    "takeover_timeout",
+    0.0,
+    "How long a request to take over may stand unanswered before a stop; 0 for ever.",
+    "s",
+    0,
+    _LONGEST,
+)
 RETAKE_THRESHOLD = Parameter(
     "retake_threshold",
     _GATE.retake_threshold,
@@ -94,6 +126,14 @@ TICK_PERIOD = Parameter(
     "s",
     0.001,
     1,
+)
+STOP_DURATION = Parameter(
+    "stop_duration",
+    -1.0,
+    "How long a stop is repeated before the output goes silent: 0 sends it once, and -1 for ever.",
+    "s",
+    -1,
+    _LONGEST,
 )
 LINEAR_LIMIT = Parameter(
     "rate_limits.linear", 0.0, "The fastest change of speed; 0 for no limit.", "m/s²", 0
@@ -121,7 +161,7 @@ STATE_TYPE = Parameter(
 STATE_FIELDS: Parameter[Strings] = Parameter(
     "state_fields",
     (),
-    "The state's fields in order, such as `pose.position.y`, `pose.orientation.yaw` or `data[2]`.",
+    "The state's terms in order, such as `pose.orientation.yaw`, `data[2]` or `rate(data[0])`.",
 )
 STATE_TIMEOUT = Parameter(
     "state_timeout",
@@ -146,6 +186,18 @@ ADVICE_HOLD = Parameter(
     0,
     _LONGEST,
 )
+ADVICE_MIN_SPEED = Parameter(
+    "advice_min_speed",
+    _GATE.advice_min_speed,
+    "Below this commanded speed the robot counts as standing still, and there is no advice.",
+    "m/s",
+    0,
+)
+DETECT_CONDITIONS = Parameter(
+    "detect_conditions",
+    _GATE.detect_conditions,
+    "Infer the condition from the states, unless another than the default is told or forecast.",
+)
 OVERRIDE_FORGETTING = Parameter(
     "override_forgetting",
     _GATE.override_forgetting,
@@ -159,6 +211,12 @@ TAKEOVER_BUTTON = Parameter(
 )
 HANDBACK_BUTTON = Parameter(
     "joy.handback_button", -1, "The index of the button that hands back; -1 for none.", minimum=-1
+)
+DEADMAN_BUTTON = Parameter(
+    "joy.deadman_button",
+    -1,
+    "Autonomy drives only while this button is held and the pad is heard; -1 for none.",
+    minimum=-1,
 )
 
 PARAMETERS: tuple[Parameter[Any], ...] = tuple(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from flipteam_ros.errors import ParameterError
 from flipteam_ros.game.rules import Holder
-from flipteam_ros.gate import GateConfig, HandBack
+from flipteam_ros.gate import GateConfig, HandBack, TakeoverInput
 from flipteam_ros.parameters import foreign_keys, naming_files, reject_unknown
 from flipteam_ros.wiring import keys
 from flipteam_ros.wiring.commands import CommandFormat, read_command_format
@@ -38,6 +38,8 @@ class Settings:
     """The keys in force, with the twist_mux files read in. They give these settings again."""
     ignored: tuple[str, ...]
     """Keys that seem meant for other nodes."""
+    warnings: tuple[str, ...] = ()
+    """What is legal but may not be meant, each with its remedy."""
 
     def to_json(self, resolved_topics: Mapping[str, str], started: int = 0) -> str:
         """What `authority/settings` holds, so that a recording can be replayed by itself.
@@ -66,6 +68,7 @@ def _checked(merged: Mapping[str, object]) -> Settings:
 
     sources, locks = read_sources(values), read_locks(values)
     commands = read_command_format(values)
+    stop_duration = keys.STOP_DURATION.read(values)
     gate = GateConfig(
         sources=tuple(source.config for source in sources),
         locks=tuple(lock.config for lock in locks),
@@ -79,6 +82,13 @@ def _checked(merged: Mapping[str, object]) -> Settings:
         advice_hold=keys.ADVICE_HOLD.read(values),
         finite_horizon=keys.HORIZON_MODE.read(values) == "finite",
         override_forgetting=keys.OVERRIDE_FORGETTING.read(values),
+        takeover_input=TakeoverInput(keys.TAKEOVER_INPUT.read(values)),
+        takeover_deadband=keys.TAKEOVER_DEADBAND.read(values),
+        deadman=keys.DEADMAN_BUTTON.read(values) >= 0,
+        stop_duration=stop_duration if stop_duration >= 0 else None,
+        takeover_timeout=keys.TAKEOVER_TIMEOUT.read(values) or None,
+        detect_conditions=keys.DETECT_CONDITIONS.read(values),
+        advice_min_speed=keys.ADVICE_MIN_SPEED.read(values),
     )
     return Settings(gate, sources, locks, commands, read_state_format(values), values, ignored)
 

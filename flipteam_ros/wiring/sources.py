@@ -53,6 +53,7 @@ def read_sources(values: Mapping[str, object]) -> tuple[WiredSource, ...]:
             priority,
             keys.SOURCE_TIMEOUT.named(name).read(values),
             heartbeat_timeout.read(values) if has_heartbeat else None,
+            idles=keys.SOURCE_IDLES.named(name).read(values),
         )
         topic = _topic(values, keys.SOURCE_TOPIC.named(name))
         sources.append(WiredSource(config, topic, heartbeat_topic.read(values)))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -31,6 +31,12 @@ class StateFormat:
     def is_whole_array(self, type_name: str) -> bool:
         """Whether the state is just the numbers of a Float64MultiArray."""
         return type_name == types.FLOAT_ARRAY and self.fields == ("data",)
+
+    def reader(
+        self, dt: Callable[[], float | None]
+    ) -> Callable[[int, Any], Sequence[float] | None]:
+        """From each message and its time to the state, or None. `dt` gives the plan's step."""
+        return lambda _, message: self.numbers(message)
 
     def numbers(self, message: Any) -> list[float]:
         """A field that is an array gives all its numbers."""

@@ -19,16 +19,25 @@ INTERVENTION = Interface(
 )
 TAKEOVER = Interface("takeover", types.BOOL, "True takes over, and false hands back.")
 PLAN = Interface("plan", types.PLAN, "From the planner. Latched.")
+SPARE_PLAN = Interface(
+    "flipteam_plan", types.PLAN, "From the planner, where `plan` has another type, as beside Nav2."
+)
+FORECAST = Interface("forecast", types.FORECAST, "The coming changes of condition.")
 CONDITION = Interface(
     "condition", types.STRING, "Which of the plan's conditions holds; empty or `default` for none."
 )
-INPUTS = (STATE, INTERVENTION, TAKEOVER, PLAN, CONDITION)
+INPUTS = (STATE, INTERVENTION, TAKEOVER, PLAN, SPARE_PLAN, CONDITION, FORECAST)
 
 ACTUATOR = Interface(
     "cmd_vel_out", types.TWIST_STAMPED, "The holder's command, or a stop. See `use_stamped`."
 )
 AUTHORITY = Interface("authority", types.AUTHORITY, "At each change, and once a second. Latched.")
 MODE = Interface("authority/mode", types.STRING, "`human` or `autonomy`. Latched.")
+CONDITIONS = Interface(
+    "authority/conditions",
+    types.CONDITIONS,
+    "The probability of each condition, the one in use, and the forecast. Latched.",
+)
 OVERRIDE_ESTIMATE = Interface(
     "override_estimate", types.OVERRIDE_ESTIMATE, "After each takeover that counts. Latched."
 )
@@ -44,7 +53,17 @@ REQUESTS = Interface(
     "authority/requests", types.INTERVENTION, "For recordings: each call of a service."
 )
 OWN_PLAN = Interface("authority/plan", types.PLAN, "For recordings: the `plan_file`. Latched.")
-OUTPUTS = (ACTUATOR, AUTHORITY, MODE, OVERRIDE_ESTIMATE, DIAGNOSTICS, SETTINGS, REQUESTS, OWN_PLAN)
+OUTPUTS = (
+    ACTUATOR,
+    AUTHORITY,
+    MODE,
+    CONDITIONS,
+    OVERRIDE_ESTIMATE,
+    DIAGNOSTICS,
+    SETTINGS,
+    REQUESTS,
+    OWN_PLAN,
+)
 
 TAKE_OVER = Interface("~/take_over", types.TRIGGER, "Always granted.")
 HAND_BACK = Interface("~/hand_back", types.TRIGGER, "A refusal gives its reason.")

@@ -20,6 +20,8 @@ OVERRIDE_ESTIMATE = "flipteam_ros/msg/OverrideEstimate"
 DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
 TRIGGER = "std_srvs/srv/Trigger"
 PLAN = "flipteam_ros/msg/Plan"
+FORECAST = "flipteam_ros/msg/Forecast"
+CONDITIONS = "flipteam_ros/msg/Conditions"
 
 
 class MessageError(FlipTeamError):
