@@ -1,13 +1,15 @@
 """A plan as a message, and as a line for the log."""
 
 import array
-from typing import Any
+
+from builtin_interfaces.msg import Time
 
 from flipteam_ros.game import PlanSet, plan_to_bytes
 from flipteam_ros.msg import Plan
 
 
-def plan_message(plans: PlanSet, stamp: Any) -> Any:
+def plan_message(plans: PlanSet, stamp: Time) -> Plan:
+    """The message that carries the plans to an arbiter."""
     plan = plans.default
     message = Plan(
         solver=plan.solver,
@@ -23,6 +25,7 @@ def plan_message(plans: PlanSet, stamp: Any) -> Any:
 
 
 def describe(plans: PlanSet) -> str:
+    """The plans in one line."""
     plan = plans.default
     conditions = f", conditions {', '.join(plans.conditions)}" if plans.conditions else ""
     return (

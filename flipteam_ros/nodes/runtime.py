@@ -9,11 +9,12 @@ from contextlib import contextmanager
 from typing import Any
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
+from rclpy.topic_endpoint_info import TopicEndpointInfo
 
 from flipteam_ros.errors import FlipTeamError
 
@@ -36,7 +37,8 @@ def latched() -> QoSProfile:
     return QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-def resolve(node: Any, topic: str) -> str:
+def resolve(node: Node, topic: str) -> str:
+    """The topic's full name, after remapping."""
     try:
         return str(node.resolve_topic_name(topic))
     except RuntimeError:
@@ -45,16 +47,44 @@ def resolve(node: Any, topic: str) -> str:
         ) from None
 
 
+class GraphTopic:
+    """Who else is on a topic, which is named as it would be to subscribe: not yet remapped.
+
+    rclpy remaps the name in its queries for endpoints, and not in those for counts. Remapping a
+    resolved name again would ask about another topic.
+    """
+
+    def __init__(self, node: Node, topic: str) -> None:
+        self._node, self._given = node, topic
+        self.name = resolve(node, topic)
+
+    def publishers(self) -> list[TopicEndpointInfo]:
+        """Every publisher in the graph, of any type or QoS, this node's included."""
+        return self._node.get_publishers_info_by_topic(self._given)
+
+    def subscriptions(self) -> list[TopicEndpointInfo]:
+        """Every subscription in the graph, of any type or QoS, this node's included."""
+        return self._node.get_subscriptions_info_by_topic(self._given)
+
+    def count_publishers(self) -> int:
+        """Cheap enough for every tick."""
+        return self._node.handle.get_count_publishers(self.name)
+
+    def count_subscriptions(self) -> int:
+        """Cheap enough for every tick."""
+        return self._node.handle.get_count_subscribers(self.name)
+
+
 class Runtime:
     def __init__(self, node: Node) -> None:
-        self.node: Any = node
-        self.log: Any = node.get_logger()
+        self.node = node
+        self.log = node.get_logger()
         self.running = True
         """False once a signal has come, or a node has set it so to end itself."""
         self.executor = _fastest_executor()
         self.executor.add_node(node)
         self.spin_deadline = math.inf
-        self._spinning: Any = Future()
+        self._spinning: Future[None] = Future()
         self._warned_at: dict[tuple[str, str], float] = {}
 
     def spin(self, seconds: float) -> None:
@@ -108,7 +138,7 @@ def start_node(name: str, ros_args: Sequence[str], **node_options: Any) -> Itera
         rclpy.shutdown()
 
 
-def _fastest_executor() -> Any:
+def _fastest_executor() -> Executor:
     try:
         from rclpy.experimental.events_executor import EventsExecutor
     except ImportError:
