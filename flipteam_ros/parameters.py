@@ -34,9 +34,11 @@ class Parameter(Generic[Value]):
 
     @property
     def is_family(self) -> bool:
+        """Whether the name holds `<name>`."""
         return _PLACEHOLDER in self.name
 
     def named(self, member: str) -> "Parameter[Value]":
+        """This key for one member of its family."""
         return replace(self, name=self.name.replace(_PLACEHOLDER, member))
 
     def read(self, values: Mapping[str, object]) -> Value:
@@ -84,7 +86,7 @@ class Parameter(Generic[Value]):
         if isinstance(like, bool):
             return given if isinstance(given, bool) else None
         if isinstance(like, str):
-            valid = isinstance(given, str) and (not self.choices or given in self.choices)
+            valid = isinstance(given, str) and (not self.choices or given in (*self.choices, like))
             return given if valid else None
         if isinstance(given, bool) or not isinstance(given, int | float):
             return None

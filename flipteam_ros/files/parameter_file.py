@@ -19,8 +19,19 @@ def read_parameters(path: FilePath, node: str) -> dict[str, object]:
     If the file does not name the node, the section of a single node from another package stands
     in for it, so that a twist_mux file needs no editing.
     """
-    sections = read_sections(path)
-    names = {section: section.rsplit("/", 1)[-1] for section in sections}
+    return parameters_for(read_sections(path), node, path)
+
+
+def node_name(section: str) -> str:
+    """A section's node, without its namespace. It may be a wildcard."""
+    return section.rsplit("/", 1)[-1]
+
+
+def parameters_for(
+    sections: Mapping[str, Mapping[str, object]], node: str, path: FilePath
+) -> dict[str, object]:
+    """`read_parameters`, for sections that have been read from `path` already."""
+    names = {section: node_name(section) for section in sections}
     shared = [s for s, name in names.items() if "*" in name and fnmatchcase(node, name)]
     own = [s for s, name in names.items() if name == node]
     if not own:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 from flipteam_ros.errors import ParameterError
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate import GateConfig, LockConfig, SourceConfig
-from flipteam_ros.parameters import Parameter, did_you_mean, members
+from flipteam_ros.parameters import Parameter, members
 from flipteam_ros.wiring import keys
+from flipteam_ros.wiring.roles import Assignment, SourceRole, assign_roles
 from flipteam_ros.wiring.topics import default_command_topic
 
 MAX_MEMBERS = 100
@@ -15,12 +16,27 @@ _HIGHEST_PRIORITY = 255
 
 
 class WiredSource(NamedTuple):
+    """A source as the gate knows it, with its topics and the grounds for its role."""
+
     config: SourceConfig
     topic: str
     heartbeat_topic: str
+    assignment: Assignment
+
+    @property
+    def role(self) -> SourceRole:
+        """Human, autonomy or guard."""
+        return self.assignment.role
+
+    @property
+    def rank(self) -> tuple[int, str]:
+        """Sorts the source that wins first: by priority, and a tie by name."""
+        return -self.config.priority, self.config.name
 
 
 class WiredLock(NamedTuple):
+    """A lock as the gate knows it, with its topic."""
+
     config: LockConfig
     topic: str
 
@@ -38,29 +54,32 @@ def with_default_sources(values: Mapping[str, object]) -> dict[str, object]:
 
 
 def read_sources(values: Mapping[str, object]) -> tuple[WiredSource, ...]:
-    priorities = _priorities(values, keys.SOURCE_PRIORITY)
-    autonomy = _autonomy_names(values, priorities)
+    """The sources in `topics`, by name, each with its role."""
+    priorities = source_priorities(values)
+    topics = {name: _topic(values, keys.SOURCE_TOPIC.named(name)) for name in priorities}
     sources = []
-    for name, priority in priorities.items():
-        heartbeat_topic = keys.HEARTBEAT_TOPIC.named(name)
-        heartbeat_timeout = keys.HEARTBEAT_TIMEOUT.named(name)
-        has_heartbeat = bool(heartbeat_topic.read(values))
-        if heartbeat_timeout.name in values and not has_heartbeat:
-            raise ParameterError(f"{heartbeat_timeout.name} needs {heartbeat_topic.name}: set it")
+    for name, assignment in assign_roles(values, topics, priorities).items():
         config = SourceConfig(
             name,
-            Holder.AUTONOMY if name in autonomy else Holder.HUMAN,
-            priority,
+            Holder.AUTONOMY if assignment.role is SourceRole.AUTONOMY else Holder.HUMAN,
+            priorities[name],
             keys.SOURCE_TIMEOUT.named(name).read(values),
-            heartbeat_timeout.read(values) if has_heartbeat else None,
+            _heartbeat_timeout(values, name),
+            guard=assignment.role is SourceRole.GUARD,
             idles=keys.SOURCE_IDLES.named(name).read(values),
         )
-        topic = _topic(values, keys.SOURCE_TOPIC.named(name))
-        sources.append(WiredSource(config, topic, heartbeat_topic.read(values)))
+        heartbeat_topic = keys.HEARTBEAT_TOPIC.named(name).read(values)
+        sources.append(WiredSource(config, topics[name], heartbeat_topic, assignment))
     return tuple(sources)
 
 
+def source_priorities(values: Mapping[str, object]) -> dict[str, int]:
+    """Each source's priority, clamped as twist_mux does."""
+    return _priorities(values, keys.SOURCE_PRIORITY)
+
+
 def read_locks(values: Mapping[str, object]) -> tuple[WiredLock, ...]:
+    """The locks in `locks`, by name."""
     return tuple(
         WiredLock(
             LockConfig(name, priority, keys.LOCK_TIMEOUT.named(name).read(values)),
@@ -84,17 +103,13 @@ def _topic(values: Mapping[str, object], key: Parameter[str]) -> str:
     raise ParameterError(f"{key.name} is empty: set it to the name of a topic")
 
 
-def _autonomy_names(values: Mapping[str, object], priorities: Mapping[str, int]) -> set[str]:
-    listed = keys.AUTONOMY_TOPICS.read(values)
-    if not listed:
-        if priorities.keys() == {side.value for side in Holder}:
-            return {Holder.AUTONOMY.value}
-        lowest = min(priorities.values())
-        return {name for name, priority in priorities.items() if priority == lowest}
-    for name in filter(None, listed):
-        if name not in priorities:
-            raise ParameterError(
-                f"autonomy_topics has {name}, which is not the name of a source: "
-                + did_you_mean(name, priorities)
-            )
-    return set(listed)
+def _heartbeat_timeout(values: Mapping[str, object], name: str) -> float | None:
+    topic, timeout = keys.HEARTBEAT_TOPIC.named(name), keys.HEARTBEAT_TIMEOUT.named(name)
+    if topic.read(values):
+        return timeout.read(values)
+    # `ros2 param dump` writes both keys, with their defaults.
+    if timeout.name in values and (
+        topic.name not in values or timeout.read(values) != timeout.default
+    ):
+        raise ParameterError(f"{timeout.name} needs {topic.name}: set it")
+    return None

@@ -36,6 +36,15 @@ locks:
   - {name: pause, topic: pause, timeout: 0, priority: 50}
 """
 NAMESPACED_LISTS = "twist_mux:" + LISTS.replace("\n", "\n  ")
+AMONG_OTHER_NODES = f"""
+recorder:
+  ros__parameters:
+    topics: [/scan, /odom]
+{NESTED.replace("twist_mux", "twist_mux_2")}
+smoother:
+  ros__parameters:
+    tick_period: 7
+"""
 
 
 def source(name, priority):
@@ -59,7 +68,7 @@ def test_no_parameters_give_the_default_gate():
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-@pytest.mark.parametrize("text", [NESTED, DOTTED, LISTS, NAMESPACED_LISTS])
+@pytest.mark.parametrize("text", [NESTED, DOTTED, LISTS, NAMESPACED_LISTS, AMONG_OTHER_NODES])
 def test_every_form_of_a_twist_mux_file_gives_the_same(tmp_path, text, encoding):
     settings = from_file(tmp_path / "mux.yaml", f"# à\n{text}".replace("\n", "\r\n"), encoding)
     assert [
@@ -86,7 +95,10 @@ def test_other_parameters_win_and_the_record_gives_the_settings_again(tmp_path):
     [
         ("speed: 3", "has no topics or locks"),
         ("topics: [{topic: a}]", "entry 1 of topics needs a line `name"),
-        ("topics: [{name: a}, {name: a}]", "two entries of topics are named a"),
+        ("a: {topics: [{name: a}]}\nb: {topics: [{name: b}]}", "both a.topics and b.topics"),
+        (NESTED.replace("twist_mux", "left") + DOTTED, "in each of left, some_other_name"),
+        ("subscribers: [{name: Teleop, topic: a, priority: 7}]", "is for cmd_vel_mux"),
+        (NESTED.replace("topics:", "subscribers:").split("    locks")[0], "is for cmd_vel_mux"),
         (LISTS.replace("timeout: 1,", "timout: 1,"), "did you mean topics.wheel.timeout"),
         (LISTS.replace("timeout: 1,", "timeout: soon,"), "topics.wheel.timeout is 'soon'"),
     ],
@@ -95,6 +107,21 @@ def test_a_bad_twist_mux_file_is_refused_by_name(tmp_path, text, complaint):
     with pytest.raises(FlipTeamError, match=complaint) as refusal:
         from_file(tmp_path / "mux.yaml", text)
     assert "mux.yaml" in str(refusal.value)
+
+
+def test_a_ros_1_list_may_repeat_a_name(tmp_path):
+    names = ["pad", "pad", "pad_2", "pad"]
+    entries = [{"name": name, "topic": f"t{n}", "priority": 9} for n, name in enumerate(names)]
+    settings = from_file(tmp_path / "mux.yaml", json.dumps({"topics": entries, "locks": entries}))
+    expected = {"pad": "t0", "pad_3": "t1", "pad_2": "t2", "pad_4": "t3"}
+    assert {s.config.name: s.topic for s in settings.sources} == expected
+    assert {lock.config.name: lock.topic for lock in settings.locks} == expected
+
+
+def test_the_defaults_that_a_parameter_dump_spells_out_are_taken():
+    dumped = {"role": "", "heartbeat_topic": "", "heartbeat_timeout": 0.5}
+    values = {f"topics.human.{key}": value for key, value in dumped.items()}
+    assert read_settings(values).gate == read_settings({}).gate
 
 
 def test_autonomy_is_the_lowest_priority_unless_listed():
@@ -127,6 +154,8 @@ def test_keys_for_other_nodes_are_listed_and_not_refused():
         ({"topics.human.heartbeat_timeout": 1}, "needs topics.human.heartbeat_topic"),
         ({"autonomy_topics": ["autonomy/cmd_vel"]}, "did you mean autonomy"),
         ({"joy.takeover_button": 1, "joy.handback_button": 1}, "are the same"),
+        ({"joy.takeover_button": 1, "joy.deadman_button": 1}, "are the same"),
+        ({"topics.human.role": "person"}, "one of human, autonomy, guard"),
         ({"command_type": "Float64"}, "package/msg/Type"),
         ({"command_type": "std_msgs/Float64"}, "stop_message is missing"),
         ({"command_type": "std_msgs/Float64", "stop_message": "[0"}, "write its fields as YAML"),
