@@ -2,14 +2,16 @@
 
 import math
 import re
-import signal
+import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import rclpy
 from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.logging import get_logging_directory
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
@@ -17,14 +19,15 @@ from rclpy.task import Future
 from rclpy.topic_endpoint_info import TopicEndpointInfo
 
 from flipteam_ros.errors import FlipTeamError
+from flipteam_ros.nodes.signals import on_ending_signals
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SECONDS_TO_NOTICE_A_SIGNAL = 0.05
 _SECONDS_BETWEEN_LIKE_WARNINGS = 5.0
 _FILE_HINT = (
     ". Pass the file as `-p params_file:=FILE` (`problem_file` to the planner): the node then "
     "reads it itself, accepts more forms and names the fault"
 )
+_NO_LOG_FILE = "--disable-external-lib-logs"
 _PARTICULARS = re.compile(r"\d+| ['\"].*", re.DOTALL)
 
 
@@ -76,6 +79,8 @@ class GraphTopic:
 
 
 class Runtime:
+    """A node with its executor and its log."""
+
     def __init__(self, node: Node) -> None:
         self.node = node
         self.log = node.get_logger()
@@ -99,7 +104,12 @@ class Runtime:
         if not self._spinning.done():
             self._spinning.set_result(None)
 
+    def wake(self) -> None:
+        """End this spin, or the next, from any thread."""
+        self.executor.create_task(self.end_spin)
+
     def spin_until_stopped(self) -> None:
+        """Run callbacks until a signal comes."""
         while self.running:
             self.spin(_SECONDS_TO_NOTICE_A_SIGNAL)
 
@@ -114,21 +124,29 @@ class Runtime:
 @contextmanager
 def start_node(name: str, ros_args: Sequence[str], **node_options: Any) -> Iterator[Runtime]:
     """ROS stays up after a signal until the block ends, so the node can still say a last word."""
+    early_signals: list[bool] = []
+    on_ending_signals(lambda: early_signals.append(True))
+    log_file_fault = "" if _NO_LOG_FILE in ros_args else _log_file_fault()
+    if log_file_fault:
+        ros_args = ["--ros-args", _NO_LOG_FILE, "--", *ros_args]
     try:
         rclpy.init(args=[name, *ros_args], signal_handler_options=SignalHandlerOptions.NO)
         node = Node(name, automatically_declare_parameters_from_overrides=True, **node_options)
     except Exception as error:
         # rclpy raises half a dozen types here, some of them private.
-        reason = " ".join(str(error).split(", at ")[0].split())
+        reason = _reason(error)
         hint = _FILE_HINT if "params file" in reason else ""
         raise NodeError(f"ROS cannot start the node: {reason}{hint}") from error
     runtime = Runtime(node)
 
-    def stop(*_: object) -> None:
+    def stop() -> None:
         runtime.running = False
 
-    for number in _SIGNALS:
-        signal.signal(number, stop)
+    on_ending_signals(stop)
+    if early_signals:
+        stop()
+    if log_file_fault:
+        runtime.log.warning(f"running with no log file; check ROS_LOG_DIR: {log_file_fault}")
     try:
         yield runtime
     finally:
@@ -136,6 +154,21 @@ def start_node(name: str, ros_args: Sequence[str], **node_options: Any) -> Itera
         runtime.executor.shutdown()
         node.destroy_node()
         rclpy.shutdown()
+
+
+def _log_file_fault() -> str:
+    """Why ROS could not open its log file, without which it would refuse to start."""
+    try:
+        folder = Path(get_logging_directory())
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError) as error:
+        return _reason(error)
+    return ""
+
+
+def _reason(error: Exception) -> str:
+    return " ".join(str(error).split(", at ")[0].split())
 
 
 def _fastest_executor() -> Executor:
