@@ -1,9 +1,10 @@
 import pytest
-from arbiter_rig import PATIENT, Rig, speed_of, stamped
+from arbiter_rig import PATIENT, Rig, speed_of, stamped, twist
+from geometry_msgs.msg import Twist
 from ros_harness import LATCHED
 from terminal import Terminal
 
-from flipteam_ros.msg import Authority, Intervention
+from flipteam_ros.msg import Authority, ConditionChange, Conditions, Intervention
 from flipteam_ros.nodes.console.alarm import Alarm, Level
 
 UP_ARROW = "\x1b[A"
@@ -51,6 +52,72 @@ def test_a_person_drives_hands_back_and_takes_over(graph, console):
     assert console.process.wait(20) == 0
     assert console.is_in_line_mode
     assert rig.next_speeds() == {2}, "quitting is no takeover"
+
+
+def command_types(graph, node):
+    publishers = graph.node.get_publishers_info_by_topic(f"{graph.namespace}/human/cmd_vel")
+    return [p.topic_type.split("/")[-1] for p in publishers if p.node_name == node]
+
+
+@pytest.mark.parametrize(
+    ("keyboard_is_first", "parameters"), [(True, {}), (True, {"use_stamped": True}), (False, {})]
+)
+def test_it_shares_its_topic_with_a_keyboard_of_the_other_type(
+    graph, keyboard_is_first, parameters
+):
+    def until_it_drives(act, speed):
+        graph.wait(lambda: act() or speed_of(rig.outputs[-1]) == speed, f"an output of {speed}")
+
+    rig = Rig(graph, PATIENT | {"initial_authority": "autonomy"})
+    rig.drive("autonomy/cmd_vel", stamped(2))
+    if keyboard_is_first:
+        keyboard = graph.publisher(Twist, "human/cmd_vel")
+    with Terminal(graph.command("console", parameters), graph.environment) as console:
+        graph.wait(lambda: console.text and command_types(graph, "flipteam_console"), "the console")
+        if not keyboard_is_first:
+            keyboard = graph.publisher(Twist, "human/cmd_vel")
+        graph.wait(
+            lambda: console.text and command_types(graph, "flipteam_console") == ["Twist"],
+            "the console to use the keyboard's type",
+        )
+        rig.until(mode="autonomy", source="autonomy", switches=0)
+        until_it_drives(lambda: keyboard.publish(twist(-1)), -1)
+        until_it_drives(lambda: console.text and console.type("i"), 0.5)
+        rig.until_speed(0)
+        until_it_drives(lambda: keyboard.publish(twist(-1)), -1)
+
+
+def test_use_stamped_is_obeyed_where_no_other_publisher_is(graph):
+    rig = Rig(graph, PATIENT)
+    with Terminal(graph.command("console", {"use_stamped": False}), graph.environment) as console:
+        graph.wait(lambda: "Mode:   HUMAN" in console.text, "the console to start")
+        assert command_types(graph, "flipteam_console") == []
+        graph.wait(
+            lambda: console.type("i") or (console.text and speed_of(rig.outputs[-1]) == 0.5),
+            "the console to drive",
+        )
+        graph.wait(lambda: command_types(graph, "flipteam_console") == ["Twist"], "a Twist")
+
+
+def test_it_shows_the_belief_and_counts_the_forecast_down(graph, console):
+    conditions = Conditions(
+        names=["default", "fog", "ice", "rain"],
+        probabilities=[0.2, 0.75, 0.0, 0.05],
+        condition="fog",
+        origin=Conditions.INFERRED,
+        forecast=[ConditionChange(seconds=1.0, condition="rain"), ConditionChange(seconds=500.0)],
+    )
+    publisher = graph.publisher(Conditions, "authority/conditions", LATCHED)
+    publisher.publish(conditions)
+    graph.wait(lambda: "Ahead: default in 4" in console.text, "the first change to have passed")
+    assert "Condition: fog (inferred)" in console.text
+    assert "[###############.....]  75% fog" in console.text
+    assert "% ice" not in console.text
+
+    conditions.unexplained, conditions.warning = True, "the forecast is stale"
+    publisher.publish(conditions)
+    graph.wait(lambda: "Warning: the forecast is stale" in console.text, "the warning")
+    assert "no condition explains" in console.text
 
 
 def test_a_takeover_is_repeated_with_numbers_until_it_is_granted(graph, console):

@@ -7,6 +7,8 @@ _SECONDS_FOR_EACH_LEVEL = 2.0
 
 
 class Level(IntEnum):
+    """How insistent the request is."""
+
     QUIET = 0
     NOTICE = 1
     WARNING = 2
@@ -17,6 +19,8 @@ _SECONDS_BETWEEN_BELLS = {Level.WARNING: 1.0, Level.EMERGENCY: 0.25}
 
 
 class Alarm:
+    """Rises a level every two seconds, or to the top at once when the request is urgent."""
+
     def __init__(self) -> None:
         self.level = Level.QUIET
         self._since = 0.0

@@ -3,12 +3,10 @@
 import argparse
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from rclpy.duration import Duration
-
-from flipteam_ros.msg import Authority, Intervention
+from flipteam_ros.msg import Authority, Conditions, Intervention
 from flipteam_ros.nodes.configuration import PARAMS_FILE, declare, given_parameters
 from flipteam_ros.nodes.console.alarm import Alarm, Level
 from flipteam_ros.nodes.console.requester import Requester
@@ -23,7 +21,12 @@ TURN = Parameter("turn", 1.0, "The turn rate that a key asks for.", "rad/s", 0)
 HOLD = Parameter(
     "hold", 0.6, "How long a press drives: just over the keyboard's repeat delay.", "s", 0.05, 10
 )
-USE_STAMPED = Parameter("use_stamped", True, "Publish TwistStamped, or with false, Twist.")
+USE_STAMPED = Parameter(
+    "use_stamped",
+    True,
+    "Publish TwistStamped, or with false, Twist. If it is not set, the subscribers' type is used. "
+    "Beside another publisher, that one's type always is.",
+)
 FRAME_ID = Parameter("frame_id", "base_link", "The frame of stamped commands.")
 PARAMETERS: tuple[Parameter[Any], ...] = (PARAMS_FILE, SPEED, TURN, HOLD, USE_STAMPED, FRAME_ID)
 
@@ -52,9 +55,13 @@ _DEMANDS = {
 # The arbiter repeats `authority` every second.
 _SECONDS_UNTIL_CONTACT_IS_LOST = 2.5
 _FLASHES_A_SECOND = 2
+_BELIEFS_SHOWN = 3
+_CHANGES_SHOWN = 3
+_BAR_WIDTH = 20
 
 
 def run(options: argparse.Namespace) -> int:
+    """Run the console until a person quits it."""
     with start_node(_NODE, options.ros_args) as runtime:
         values = given_parameters(runtime, _NODE)
         reject_unknown(values.keys() - foreign_keys(values, PARAMETERS), PARAMETERS)
@@ -66,13 +73,14 @@ def run(options: argparse.Namespace) -> int:
 
 
 class Console:
+    """Turns keys into commands and requests, and shows what the arbiter says."""
+
     def __init__(self, runtime: Runtime, values: Mapping[str, object]) -> None:
         node = runtime.node
         self._runtime = runtime
         self._speed, self._turn = SPEED.read(values), TURN.read(values)
-        self._stick = Stick(
-            node, USE_STAMPED.read(values), FRAME_ID.read(values), HOLD.read(values)
-        )
+        stamped = USE_STAMPED.read(values) if USE_STAMPED.name in values else None
+        self._stick = Stick(node, stamped, FRAME_ID.read(values), HOLD.read(values))
         self._requester = Requester(node)
         self._alarm = Alarm()
         self._authority = Authority()
@@ -80,8 +88,13 @@ class Console:
         self._subscription = node.create_subscription(
             Authority, topics.AUTHORITY.name, self._hear, latched()
         )
+        self._conditions, self._conditions_at = Conditions(), 0.0
+        node.create_subscription(
+            Conditions, topics.CONDITIONS.name, self._hear_conditions, latched()
+        )
 
     def run(self, screen: Screen) -> None:
+        """Read keys and draw until the node ends. A drive under way is stopped first."""
         try:
             while self._runtime.running:
                 key = screen.key()
@@ -96,14 +109,16 @@ class Console:
                     screen.ring()
                 screen.show(self._lines(now))
         finally:
-            self._stick.release(time.monotonic())
-            self._stick.publisher.wait_for_all_acked(Duration(seconds=1))
+            self._stick.close(time.monotonic())
 
-    def _hear(self, authority: Any) -> None:
+    def _hear(self, authority: Authority) -> None:
         if authority.switches != self._authority.switches:
             self._requester.outcome = ""
         self._authority, self._heard_at = authority, time.monotonic()
         self._requester.hear(authority)
+
+    def _hear_conditions(self, conditions: Conditions) -> None:
+        self._conditions, self._conditions_at = conditions, time.monotonic()
 
     def _obey(self, now: float, key: str) -> None:
         if key in _DIRECTIONS:
@@ -124,15 +139,16 @@ class Console:
             self._runtime.running = False
 
     def _lines(self, now: float) -> list[Line]:
-        authority, publisher = self._authority, self._stick.publisher
-        speed, turn = self._stick.command
-        unheard = "" if publisher.get_subscription_count() else ", where nobody listens"
+        authority, stick = self._authority, self._stick
+        speed, turn = stick.command
+        unheard = "" if stick.is_heard else ", where nobody listens"
         plain = (
             f"Output: {authority.source or 'stop'}",
             f"Advice: {authority.advice.replace('_', ' ')}",
             f"Reason: {authority.reason}",
             "",
-            f"Sending {speed:.2f} m/s and {turn:.2f} rad/s on {publisher.topic_name}{unheard}",
+            *_describe_conditions(self._conditions, now - self._conditions_at),
+            f"Sending {speed:.2f} m/s and {turn:.2f} rad/s on {stick.topic.name}{unheard}",
             f"Keys ask for {self._speed:.2f} m/s and {self._turn:.2f} rad/s",
             self._requester.outcome,
             "",
@@ -151,3 +167,26 @@ class Console:
         if level is Level.EMERGENCY and now * _FLASHES_A_SECOND % 1 < 0.5:
             return _DEMANDS[level], Style.ALARM
         return _DEMANDS[level], Style.NOTICE if level is Level.NOTICE else Style.WARNING
+
+
+def _describe_conditions(conditions: Conditions, age: float) -> Iterator[str]:
+    """The condition in use, the likeliest ones as bars, and the forecast, counted down."""
+    if len(conditions.names) < 2 and not conditions.warning:
+        return
+    doubt = ", but no condition explains the motion" if conditions.unexplained else ""
+    yield f"Condition: {conditions.condition} ({conditions.origin}){doubt}"
+    beliefs = dict(zip(conditions.names, conditions.probabilities, strict=False))
+    likeliest = sorted(beliefs, key=lambda name: -beliefs[name])[:_BELIEFS_SHOWN]
+    for name, belief in beliefs.items():
+        if name in likeliest and 0 <= belief <= 1.001:
+            yield f"  [{'#' * round(belief * _BAR_WIDTH):.<{_BAR_WIDTH}}] {belief:4.0%} {name}"
+    ahead = [
+        f"{change.condition or 'default'} in {change.seconds - age:.0f} s"
+        for change in conditions.forecast
+        if change.seconds > age
+    ]
+    if ahead:
+        yield f"Ahead: {', '.join(ahead[:_CHANGES_SHOWN])}"
+    if conditions.warning:
+        yield f"Warning: {conditions.warning}"
+    yield ""

@@ -6,7 +6,6 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from enum import Enum
-from typing import Any
 
 from flipteam_ros.nodes.runtime import NodeError
 
@@ -29,7 +28,9 @@ Line = tuple[str, Style]
 
 
 class Screen:
-    def __init__(self, window: Any) -> None:
+    """A curses window that shows lines of text and reads single keys."""
+
+    def __init__(self, window: "curses.window") -> None:
         self._window = window
         self._attributes = {style: style.value[1] for style in Style}
         window.timeout(_MILLISECONDS_TO_WAIT_FOR_A_KEY)
@@ -46,9 +47,11 @@ class Screen:
         return _ARROWS.get(code) or (chr(code).lower() if 0 <= code < 128 else "")
 
     def ring(self) -> None:
+        """Sound the terminal's bell."""
         curses.beep()
 
     def show(self, lines: Sequence[Line]) -> None:
+        """Draw the lines, wrapped to the window and without control characters."""
         height, width = self._window.getmaxyx()
         room = max(width - 1, 1)
         rows = [
@@ -65,6 +68,7 @@ class Screen:
 
 @contextmanager
 def open_screen() -> Iterator[Screen]:
+    """Take over the terminal, and give it back as it was."""
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         raise NodeError("the console needs a terminal: run it by itself, not from a launch file")
     try:
