@@ -1,7 +1,5 @@
-"""The error of this layer."""
+"""Import these from `flipteam_ros.files`."""
 
-from flipteam_ros.errors import FlipTeamError
+from flipteam_ros.files.disk import FileError
 
-
-class FileError(FlipTeamError):
-    """A file cannot be read, understood or written."""
+__all__ = ["FileError"]

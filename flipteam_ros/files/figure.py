@@ -4,9 +4,7 @@ import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flipteam_ros.files.atomic import write_atomically
-from flipteam_ros.files.errors import FileError
-from flipteam_ros.files.text import FilePath
+from flipteam_ros.files.disk import FileError, FilePath, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,6 +21,7 @@ def figure_format(path: FilePath) -> str:
 
 
 def save_figure(figure: "Figure", path: FilePath) -> None:
+    """Write the whole picture, or nothing."""
     picture = io.BytesIO()
     figure.savefig(picture, format=figure_format(path))
     write_atomically(path, picture.getvalue())

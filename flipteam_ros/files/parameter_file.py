@@ -4,8 +4,7 @@ import difflib
 from collections.abc import Iterator, Mapping
 from fnmatch import fnmatchcase
 
-from flipteam_ros.files.errors import FileError
-from flipteam_ros.files.text import FilePath
+from flipteam_ros.files.disk import FileError, FilePath
 from flipteam_ros.files.yaml_document import MAX_DEPTH, MAX_KEY_CHARACTERS, read_yaml
 
 _HEADER = "ros__parameters"

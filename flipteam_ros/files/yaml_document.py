@@ -10,8 +10,7 @@ from typing import Any
 
 import yaml
 
-from flipteam_ros.files.errors import FileError
-from flipteam_ros.files.text import FilePath, read_text
+from flipteam_ros.files.disk import FileError, FilePath, read_text
 
 MAX_DEPTH = 32
 MAX_VALUES = 250_000

@@ -3,8 +3,7 @@ import stat
 
 import pytest
 
-from flipteam_ros.files import FileError
-from flipteam_ros.files.atomic import write_atomically
+from flipteam_ros.files import FileError, write_atomically
 
 
 def test_missing_folders_are_made(tmp_path):

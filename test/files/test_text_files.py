@@ -2,8 +2,7 @@ import codecs
 
 import pytest
 
-from flipteam_ros.files import FileError
-from flipteam_ros.files.text import open_text, read_bytes, read_text
+from flipteam_ros.files import FileError, open_text, read_bytes, read_text
 
 TEXT = "# Straße, 5 °\ndt: 0.1\n"
 
