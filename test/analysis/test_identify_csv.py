@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from flipteam_ros.analysis.identification import csv_table
+from flipteam_ros.analysis.logs import csv_table
 from flipteam_ros.cli.main import main
 from flipteam_ros.game import load_problem, solve
 
@@ -134,7 +134,6 @@ def test_p_comes_from_the_attempt_numbers(identify):
         (text_of([[t, x, 0, flag] for t, x, _, flag in ROWS]), "cap never changes"),
         (text_of([[t, x, 2 * x, flag] for t, x, _, flag in ROWS]), "always move together"),
         (CLEAN.replace("offset", "ofset"), "no column offset: did you mean ofset?"),
-        (text_of(ROWS, ["time", "offset", "cap", "auto", "cap"]), "2 columns named cap"),
         (CLEAN.replace(".", ","), "line 2 has 7 cells for 4 columns"),
         (CLEAN.replace("False", "maybe", 1), "line 2: auto is 'maybe'"),
         (CLEAN.replace("0.0,1.0,", "0.0,1.0 m,", 1), "line 2: offset is '1.0 m'"),

@@ -5,12 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from flipteam_ros.analysis.errors import AnalysisError
-from flipteam_ros.analysis.identification.log import Log, Regime
+from flipteam_ros.analysis.logs.log import Log, Regime
 from flipteam_ros.analysis.replay.request import Request
 from flipteam_ros.analysis.replay.run import replay_bag
 from flipteam_ros.analysis.replay.series import Traces
 from flipteam_ros.files.progress import Progress
 from flipteam_ros.game.rules import Holder
+from flipteam_ros.wiring.terms import field_term
 
 
 def read_bag_log(path: Path, request: Request, progress: Progress | None = None) -> Log:
@@ -30,7 +31,7 @@ def read_bag_log(path: Path, request: Request, progress: Progress | None = None)
     edges = np.unique([*(span.start for span in history.spans()), *stop_edges, *changes])
     stopped = np.searchsorted(stop_edges, edges, side="right") % 2
     regimes = [
-        None if stop else Regime(Holder.HUMAN if human else Holder.AUTONOMY, conditions[change - 1])
+        Regime(Holder.HUMAN if human else Holder.AUTONOMY, conditions[change - 1], bool(stop))
         for stop, human, change in zip(
             stopped,
             history.human_holds(edges),
@@ -41,10 +42,10 @@ def read_bag_log(path: Path, request: Request, progress: Progress | None = None)
     return Log(
         name=str(path),
         times=rows[:, 0],
-        states=rows[:, 1:],
+        inputs=rows[:, 1:],
         changes=edges,
         regimes=regimes,
-        state_names=replay.state_names(traces.states.width),
+        terms=tuple(map(field_term, replay.state_names(traces.states.width))),
         attempts=[switch.attempt for switch in replay.history.switches if switch.attempt],
         dt=replay.plan.dt if replay.plan else None,
         notes=[f"{path}: {note}" for note in replay.faults + replay.notes],

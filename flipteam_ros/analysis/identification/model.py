@@ -1,134 +1,383 @@
-"""The model that a set of logs determines."""
+"""The model that a set of logs determines, and what its user should know about it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from flipteam_ros.analysis.errors import AnalysisError
-from flipteam_ros.analysis.identification.log import Log, Regime, Steps, joined, resample
+from flipteam_ros.analysis.identification.cleaning import CleanLog, clean, wrapping_angles
+from flipteam_ros.analysis.identification.conditions import (
+    POOR,
+    Means,
+    NoRegimesError,
+    condition_name,
+    default_label,
+    find_poor_regime,
+    labelled_means,
+)
 from flipteam_ros.analysis.identification.regression import Fit, UndeterminedError, fit_closed_loop
+from flipteam_ros.analysis.identification.windows import (
+    LEAD_SECONDS,
+    Windows,
+    choose_dt,
+    cut_windows,
+    is_too_sparse,
+    joined,
+)
+from flipteam_ros.analysis.logs.log import Log
+from flipteam_ros.files.progress import Progress
 from flipteam_ros.game.arrays import Floats
-from flipteam_ros.game.limits import MAX_ENTRY, MAX_STATES
+from flipteam_ros.game.limits import MAX_CONDITIONS, MAX_ENTRY, MAX_STATES
 from flipteam_ros.game.problem_keys import DT
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate import OverrideEstimate, OverrideEstimator
+from flipteam_ros.wiring.terms import Term
 
 _SUSPICIOUS_DT = 5.0
+_NO_BETTER = 0.95
+"""A model that leaves this share of a baseline's error has not beaten it."""
+_USEFUL_RATE = 0.05
+_LARGE_OFFSET = 0.8
+"""A mean that is this share of a state's size."""
+
+Fits = dict[str, dict[Holder, Fit]]
+
+
+class Reaction(NamedTuple):
+    """Seconds from a request to take over to the takeover."""
+
+    median: float
+    shortest: float
+    longest: float
+    takeovers: int
 
 
 @dataclass(frozen=True, eq=False)
 class Identification:
+    """All that was learnt from the logs."""
+
     dt: float
-    state_names: tuple[str, ...]
-    fits: dict[str, dict[Holder, Fit]]
+    terms: tuple[Term, ...]
+    fits: Fits
     """By condition. The default one, named "", has both holders; the others may have one."""
-    process_noise: dict[str, Floats]
+    means: dict[str, Means]
+    found_conditions: bool
+    """Whether the conditions were found without labels, so that nobody can announce them."""
     override_probability: OverrideEstimate
+    reaction: Reaction | None
     left_out: dict[str, int]
+    warnings: list[str]
+    """Reasons not to trust the model."""
     notes: list[str]
 
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        """A name for each term."""
+        return tuple(term.name for term in self.terms)
+
+    def process_noise(self, condition: str) -> Floats:
+        """The covariance of a step's noise, pooled over the holders that were fitted."""
+        fits = self.fits[condition].values()
+        noise: Floats = np.average([fit.noise for fit in fits], 0, [fit.steps for fit in fits])
+        return noise
+
+    def distinct_fits(self) -> list[tuple[str, Holder, Fit]]:
+        """Each fit once, with the first condition and the holder that it serves."""
+        return _distinct(self.fits)
+
     def as_json(self) -> dict[str, Any]:
+        """What `--json` prints."""
         return {
+            "warnings": self.warnings,
             "dt": self.dt,
             "state_names": list(self.state_names),
             **self._condition_as_json(""),
             "conditions": {name: self._condition_as_json(name) for name in self.fits if name},
             "override_probability": self.override_probability._asdict(),
+            "reaction_time": self.reaction._asdict() if self.reaction else None,
             "left_out": self.left_out,
-            "notes": self.notes,
+            "notes": self.warnings + self.notes,
         }
 
     def _condition_as_json(self, condition: str) -> dict[str, Any]:
-        holders = {
-            holder.value: {
-                **{key: np.asarray(value).tolist() for key, value in vars(fit).items()},
-                "error_ratio": fit.error_ratio,
-            }
-            for holder, fit in self.fits[condition].items()
+        entry: dict[str, Any] = {
+            holder.value: _fit_as_json(fit) for holder, fit in self.fits[condition].items()
         }
-        return {**holders, "process_noise": self.process_noise[condition].tolist()}
+        if means := self.means.get(condition):
+            entry |= {"mean_duration": means.duration, "mean_interval": means.interval}
+        return {**entry, "process_noise": self.process_noise(condition).tolist()}
 
 
-def fit_model(logs: Sequence[Log], dt: float | None = None) -> Identification:
-    """`dt` defaults to that of the recorded plan, or else to the slowest log's period."""
-    names = _shared_state_names(logs)
-    if dt is None:
-        dt = max(log.dt or float(f"{log.period:.3g}") for log in logs)
-    dt = DT.read({DT.name: dt})
+def fit_model(
+    logs: Sequence[Log],
+    dt: float | None = None,
+    find_conditions: bool = False,
+    progress: Progress | None = None,
+) -> Identification:
+    """`dt` defaults to the recorded plan's, or else to one that suits the logs."""
+    report = progress or (lambda _: None)
+    terms = _shared_terms(logs)
+    names = tuple(term.name for term in terms)
     notes = [note for log in logs for note in log.notes]
+    cleaned = _cleaned(logs, notes, lambda share: report(0.3 * share))
+    dt = DT.read({DT.name: choose_dt(cleaned) if dt is None else dt})
     if dt >= _SUSPICIOUS_DT:
         notes.append(f"a step is {dt:g} s: if the times are not in seconds, use --time-unit")
-
-    parts: dict[Regime, list[Steps]] = defaultdict(list)
-    left_out: Counter[str] = Counter()
-    estimator = OverrideEstimator()
-    for log in logs:
-        found, dropped = resample(log, dt)
-        left_out.update(dropped)
-        for regime, steps in found.items():
-            parts[regime].append(steps)
-        for attempt in log.attempts:
-            estimator.count(attempt)
-
-    fits: dict[str, dict[Holder, Fit]] = defaultdict(dict, {"": {}})
-    for holder in Holder:
-        steps_in = {key.condition: joined(parts[key]) for key in parts if key.holder is holder}
-        for condition, fit in _fit_holder(holder, steps_in, names, notes).items():
-            fits[condition][holder] = fit
-    noise = {
-        condition: np.average(
-            [fit.noise for fit in both.values()], 0, [fit.steps for fit in both.values()]
+    default = default_label(logs)
+    windows, left_out = _windows(_dense_enough(cleaned, dt, notes), dt, default)
+    means = labelled_means(logs, default, notes)
+    if len(means) + bool(default) > MAX_CONDITIONS:
+        raise AnalysisError(
+            f"there are {len(means) + 1} conditions, and the limit is {MAX_CONDITIONS}: "
+            "give --condition a column of a few names"
         )
-        for condition, both in fits.items()
-    }
-    estimate = estimator.estimate()
-    return Identification(dt, names, dict(fits), noise, estimate, dict(left_out), notes)
+
+    fits: Fits = {"": {}}
+    for done, holder in enumerate(Holder):
+        report(0.4 + 0.1 * done)
+        for condition, fit in _fit_holder(holder, windows[holder], names, dt, notes).items():
+            fits.setdefault(condition, {})[holder] = fit
+    if default:
+        fits[condition_name(default, "")] = fits[""]
+        notes.append(f"{default} was taken for the default condition")
+    found = False
+    if means:
+        if find_conditions:
+            notes.append("the logs name their conditions, so no others were looked for")
+    elif find_conditions:
+        steps = windows[Holder.AUTONOMY][""]
+        means = _add_poor_regime(fits, steps, names, dt, notes, lambda s: report(0.6 + 0.4 * s))
+        found = bool(means)
+    else:
+        notes.append(
+            "no condition is labelled: if autonomy is poor at times, name the column with "
+            "--condition, or look for a good and a poor regime with --find-conditions"
+        )
+
+    estimator = OverrideEstimator()
+    for attempt in (attempt for log in logs for attempt in log.attempts):
+        estimator.count(attempt)
+    warnings = [*dict.fromkeys(text for log in logs for text in wrapping_angles(log))]
+    return Identification(
+        dt=dt,
+        terms=terms,
+        fits=fits,
+        means={
+            name: Means(*(max(mean, dt) for mean in means[name])) for name in fits if name in means
+        },
+        found_conditions=found,
+        override_probability=estimator.estimate(),
+        reaction=_reaction([seconds for log in logs for seconds in log.reactions]),
+        left_out=dict(left_out),
+        warnings=[*_failures(fits, names), *warnings],
+        notes=[*notes, *_suggestions(fits, terms)],
+    )
 
 
-def _shared_state_names(logs: Sequence[Log]) -> tuple[str, ...]:
+def describe(holder: Holder, condition: str = "") -> str:
+    """A regime, as a sentence names it."""
+    who = "the human" if holder is Holder.HUMAN else "autonomy"
+    return f"{who} in {condition}" if condition else who
+
+
+def _shared_terms(logs: Sequence[Log]) -> tuple[Term, ...]:
     names = logs[0].state_names
     if len(names) > MAX_STATES:
         raise AnalysisError(f"the state has {len(names)} values: the limit is {MAX_STATES}")
+    for name in (name for name, count in Counter(names).items() if count > 1):
+        raise AnalysisError(f"the state {name} is named twice: give each state once")
     for log in logs:
-        if len(log.state_names) != len(names):
+        if len(log.terms) != len(names):
             raise AnalysisError(
-                f"{log.name} has {len(log.state_names)} states and {logs[0].name} has "
+                f"{log.name} has {len(log.terms)} states and {logs[0].name} has "
                 f"{len(names)}: give recordings of one system"
             )
-        if (np.abs(log.states[np.isfinite(log.states)]) > MAX_ENTRY**0.5).any():
+        if (np.abs(log.inputs[np.isfinite(log.inputs)]) > MAX_ENTRY**0.5).any():
             raise AnalysisError(f"{log.name} has states too large to plan with: rescale them")
-    return names
+    return logs[0].terms
+
+
+def _cleaned(logs: Sequence[Log], notes: list[str], progress: Progress) -> list[CleanLog]:
+    cleaned = []
+    for done, log in enumerate(logs):
+        progress(done / len(logs))
+        cleaned.append(clean(log))
+    for field in dict.fromkeys(each.held_field for each in cleaned if each.held_field):
+        periods = [each.log.period for each in cleaned if each.held_field == field]
+        notes.append(
+            f"{field} is refreshed only every {np.median(periods):.3g} s in {len(periods)} of "
+            f"{len(logs)} logs, and is used at that rate"
+        )
+    if glitches := sum(each.glitches for each in cleaned):
+        notes.append(f"{glitches} values far from their neighbours were taken for gaps")
+    if resets := sum(int(each.reset.sum()) for each in cleaned):
+        notes.append(
+            f"the state jumps back {resets} times, as it does with a new path or lane: "
+            "only the motion between the jumps was fitted"
+        )
+    return cleaned
+
+
+def _dense_enough(logs: list[CleanLog], dt: float, notes: list[str]) -> list[CleanLog]:
+    sparse = sorted(
+        (each.log for each in logs if is_too_sparse(each.log, dt)), key=lambda log: log.period
+    )
+    faults = [
+        f"{log.name} has a state only every {log.period:.3g} s, too few for steps of {dt:g} s: "
+        f"use --dt {log.period:.3g} or more"
+        for log in sparse
+    ]
+    if len(sparse) == len(logs):
+        raise AnalysisError(faults[0])
+    notes.extend(f"skipped: {fault} to include it" for fault in faults)
+    return [each for each in logs if each.log not in sparse]
+
+
+def _windows(
+    logs: list[CleanLog], dt: float, default: str
+) -> tuple[dict[Holder, dict[str, Windows]], Counter[str]]:
+    parts: dict[Holder, dict[str, list[Windows]]] = {holder: defaultdict(list) for holder in Holder}
+    left_out: Counter[str] = Counter()
+    for number, log in enumerate(logs):
+        found, dropped = cut_windows(log, number, dt)
+        left_out.update(dropped)
+        for regime, windows in found.items():
+            parts[regime.holder][condition_name(regime.condition, default)].append(windows)
+    whole = {
+        holder: {condition: joined(pieces) for condition, pieces in parts[holder].items()}
+        for holder in Holder
+    }
+    return whole, left_out
 
 
 def _fit_holder(
-    holder: Holder, steps_in: dict[str, Steps], names: tuple[str, ...], notes: list[str]
+    holder: Holder,
+    windows_in: dict[str, Windows],
+    names: tuple[str, ...],
+    dt: float,
+    notes: list[str],
 ) -> dict[str, Fit]:
     """A fit for each condition that has the data, and always one for the default."""
-    who = "the human" if holder is Holder.HUMAN else "autonomy"
-    fits, obstacles = {}, {}
-    for condition, steps in sorted(steps_in.items(), key=lambda item: -len(item[1].before)):
-        where = f"{who} in {condition}" if condition else who
+    fits, obstacles = {}, []
+    for condition, windows in sorted(windows_in.items(), key=lambda item: -len(item[1].start)):
         try:
-            fit = fits[condition] = fit_closed_loop(steps, names)
+            fits[condition] = fit_closed_loop(windows, names, dt)
         except UndeterminedError as error:
-            obstacles[condition] = f"the data cannot determine the closed loop of {where}: {error}"
-            continue
-        if fit.error_ratio >= 1:
-            notes.append(
-                f"the fit for {where} predicts no better than no change: check that the states "
-                "are errors that return to zero, or use a longer --dt"
-            )
-        elif fit.spectral_radius > 1:
-            notes.append(f"the loop of {where} is unstable (radius {fit.spectral_radius:.3f})")
+            where = describe(holder, condition)
+            obstacles.append(f"the data cannot determine the closed loop of {where}: {error}")
+    who = describe(holder)
     if not fits:
         never = f"the data cannot determine the closed loop of {who}, who never drives: record both"
-        raise UndeterminedError(next(iter(obstacles.values()), never))
-    notes.extend(obstacles.values())
+        raise UndeterminedError(next(iter(obstacles), never))
+    notes.extend(obstacles)
     if "" not in fits:
         best = next(iter(fits))
         notes.append(f"the default closed loop of {who} is taken from {best}")
         fits[""] = fits[best]
     return fits
+
+
+def _add_poor_regime(
+    fits: Fits,
+    windows: Windows,
+    names: tuple[str, ...],
+    dt: float,
+    notes: list[str],
+    progress: Progress,
+) -> dict[str, Means]:
+    try:
+        search = find_poor_regime(windows, dt, progress)
+        good, poor = (fit_closed_loop(part, names, dt) for part in (search.good, search.poor))
+    except (NoRegimesError, UndeterminedError) as error:
+        notes.append(f"autonomy was left as one regime: {error}")
+        return {}
+    fits[""][Holder.AUTONOMY], fits[POOR] = good, {Holder.AUTONOMY: poor}
+    notes.append(
+        f"autonomy is {POOR} in {poor.steps / (good.steps + poor.steps):.0%} of its steps. On "
+        f"held-out steps two regimes have {search.error_ratio:.2f} times the error of one, and "
+        f"{search.likelihood_gain:.2f} more log-likelihood a step"
+    )
+    return {POOR: search.means}
+
+
+def _reaction(seconds: list[float]) -> Reaction | None:
+    if not seconds:
+        return None
+    return Reaction(float(np.median(seconds)), min(seconds), max(seconds), len(seconds))
+
+
+def _distinct(fits: Fits) -> list[tuple[str, Holder, Fit]]:
+    first: dict[Fit, tuple[str, Holder, Fit]] = {}
+    for condition, both in fits.items():
+        for holder, fit in both.items():
+            first.setdefault(fit, (condition, holder, fit))
+    return list(first.values())
+
+
+def _failures(fits: Fits, names: tuple[str, ...]) -> Iterator[str]:
+    """Where a model does not beat a guess that needs no model."""
+    for condition, holder, fit in _distinct(fits):
+        start = f"the model of {describe(holder, condition)} predicts no better than"
+        last = fit.predictions[-1]
+        over_zero = np.array([each.model / (each.zero + 1e-300) for each in fit.predictions])
+        failing = [
+            f"{name} ({ratio:.2f} times its error)"
+            for name, ratio in zip(names, last.ratios, strict=True)
+            if ratio >= _NO_BETTER
+        ]
+        if failing:
+            yield f"{start} no change at {last.seconds:g} s, for {' and '.join(failing)}"
+        elif (
+            np.append(over_zero, fit.one_step.model / (fit.one_step.zero + 1e-300)) >= _NO_BETTER
+        ).all():
+            yield f"{start} zero: a state says nothing about the next, so log it more often"
+        elif over_zero.max() > 1 / _NO_BETTER**2:
+            lead, state = np.unravel_index(over_zero.argmax(), over_zero.shape)
+            yield (
+                f"{start} zero at {fit.predictions[lead].seconds:g} s, for {names[state]} "
+                f"({over_zero.max():.2f} times its error)"
+            )
+
+
+def _suggestions(fits: Fits, terms: tuple[Term, ...]) -> Iterator[str]:
+    distinct = _distinct(fits)
+    for condition, holder, fit in distinct:
+        who, reach = describe(holder, condition), fit.predictions[-1].seconds
+        if fit.spectral_radius > 1:
+            yield f"the loop of {who} is unstable (radius {fit.spectral_radius:.3f})"
+        if reach < 0.8 * LEAD_SECONDS[-1]:
+            yield f"{who} has too few unbroken stretches to be judged beyond {reach:g} s"
+    formulas = {term.formula.replace(" ", "") for term in terms}
+    for state, term in enumerate(terms):
+        gain, who = max((fit.rate_gain[state], describe(h, c)) for c, h, fit in distinct)
+        rate = f"rate({term.formula})"
+        if gain >= _USEFUL_RATE and not term.steps_back and rate.replace(" ", "") not in formulas:
+            yield f"add {rate} to --state: for {who}, {term.name} would have {gain:.0%} less error"
+        offsets = [fit.mean[state] / (fit.one_step.zero[state] + 1e-300) for *_, fit in distinct]
+        if min(offsets) > _LARGE_OFFSET or max(offsets) < -_LARGE_OFFSET:
+            mean = np.mean([fit.mean[state] for *_, fit in distinct])
+            yield (
+                f"{term.name} stays near {mean:.3g}, but a state should return to zero: subtract "
+                f"its target, as in {term.formula} {'-' if mean > 0 else '+'} {abs(mean):.3g}"
+            )
+
+
+def _fit_as_json(fit: Fit) -> dict[str, Any]:
+    return {
+        "closed_loop": fit.closed_loop.tolist(),
+        "standard_error": fit.standard_error.tolist(),
+        "noise": fit.noise.tolist(),
+        "steps": fit.steps,
+        "outliers": fit.outliers,
+        "held_out_error": fit.one_step.model.tolist(),
+        "no_change_error": fit.one_step.no_change.tolist(),
+        "error_ratio": float(fit.one_step.ratios.mean()),
+        "fitted_ahead": fit.fitted_ahead,
+        "prediction": [
+            {key: np.asarray(value).tolist() for key, value in each._asdict().items()}
+            for each in fit.predictions
+        ],
+    }

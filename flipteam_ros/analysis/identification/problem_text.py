@@ -1,6 +1,8 @@
 """An identified model as a problem file, with what data cannot tell marked for the user."""
 
 import json
+import math
+import textwrap
 
 import numpy as np
 
@@ -10,20 +12,23 @@ from flipteam_ros.game.arrays import Floats
 from flipteam_ros.game.problem_file import PLANNER_NODE
 from flipteam_ros.game.rules import Holder
 
-_HORIZON = 50
+_HORIZON_SECONDS = 5.0
 _TAKEOVER_SHARE = 0.1
 
 
 def problem_text(model: Identification) -> str:
+    """A parameter file for the planner, with the warnings first and the arbiter's keys last."""
     identity = np.eye(len(model.state_names))
+    seconds = _HORIZON_SECONDS + (model.reaction.median if model.reaction else 0)
+    horizon = max(math.ceil(seconds / model.dt), 10)
     lines = [
         f"dt: {model.dt!r}",
-        f"horizon: {_HORIZON}  # CHOOSE: long enough for an error to die away",
+        f"horizon: {horizon}  # CHOOSE: long enough for an error to die away",
         _override_probability(model),
-        f"state_names: {json.dumps(model.state_names, ensure_ascii=False)}",
+        f"state_names: {_quoted(model.state_names)}",
         _process_noise(model, ""),
         "# min_dwell: 2.0  # CHOOSE: the shortest time between changes, in seconds",
-        "# reaction_time: 1.0  # CHOOSE: how long your operator takes to act, in seconds",
+        _reaction_time(model),
     ]
     for holder in Holder:
         lines += [
@@ -38,17 +43,21 @@ def problem_text(model: Identification) -> str:
     if len(model.fits) > 1:
         lines.append("conditions:")
     for condition in filter(None, model.fits):
-        lines += [f"  {json.dumps(condition)}:", f"    {_process_noise(model, condition)}"]
+        lines += [f"  {_quoted(condition)}:", f"    {_process_noise(model, condition)}"]
         for holder, fit in model.fits[condition].items():
             lines += [f"    {holder.value}:", f"      {_closed_loop(fit)}"]
     return (
-        "# Fitted by `flipteam identify`. This plans as it stands, but recordings cannot tell\n"
+        "".join(_comment(f"WARNING: {warning}") for warning in model.warnings)
+        + "# Fitted by `flipteam identify`. This plans as it stands, but recordings cannot tell\n"
         "# what matters to you: set each line marked CHOOSE.\n"
-        f"/**/{PLANNER_NODE}:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line in lines)
+        f"/**/{PLANNER_NODE}:\n  ros__parameters:\n"
+        + "".join(f"    {line}\n" for line in lines)
+        + _arbiter_keys(model)
     )
 
 
 def matrix_text(matrix: Floats, digits: int = 6) -> str:
+    """A matrix as a problem file writes it."""
     return "; ".join(" ".join(f"{entry:.{digits}g}" for entry in row) for row in matrix)
 
 
@@ -62,9 +71,42 @@ def _override_probability(model: Identification) -> str:
     return f"override_probability: {p.mean:.4f}  # {source}"
 
 
+def _reaction_time(model: Identification) -> str:
+    if not (reaction := model.reaction):
+        return "# reaction_time: 1.0  # CHOOSE: how long your operator takes to act, in seconds"
+    return (
+        f"reaction_time: {reaction.median:.2f}  # the median of {reaction.takeovers} takeovers, "
+        f"from {reaction.shortest:.2f} to {reaction.longest:.2f} s"
+    )
+
+
+def _arbiter_keys(model: Identification) -> str:
+    """Left as comments, since only the user knows what the live state's fields are called."""
+    if all(term.fields == (term.name,) for term in model.terms):
+        return ""
+    texts = [t.name if t.name == t.formula else f"{t.name}={t.formula}" for t in model.terms]
+    return (
+        "\n# Give the arbiter the same terms, with each name as the state's message has it:\n"
+        f"# state_fields: {_quoted(texts)}\n"
+    )
+
+
+def _comment(text: str) -> str:
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    return "".join(f"# {line}\n" for line in textwrap.wrap(printable, 98))
+
+
+def _quoted(value: object) -> str:
+    """As YAML reads it back, whatever a name holds."""
+    return "".join(
+        character if character.isprintable() else f"\\U{ord(character):08x}"
+        for character in json.dumps(value, ensure_ascii=False)
+    )
+
+
 def _process_noise(model: Identification, condition: str) -> str:
     # With fewer digits, rounding could leave a nearly singular covariance indefinite.
-    return f'process_noise: "{matrix_text(model.process_noise[condition], digits=12)}"'
+    return f'process_noise: "{matrix_text(model.process_noise(condition), digits=12)}"'
 
 
 def _closed_loop(fit: Fit) -> str:
