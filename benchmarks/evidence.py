@@ -9,7 +9,7 @@ from flipteam_ros.resources import resource_path
 from flipteam_ros.sim.compare import compare, estimate, run_policy
 from flipteam_ros.sim.policies import following
 from flipteam_ros.sim.scenario_file import DEFAULT_DRIVE, load_world, read_scenario
-from flipteam_ros.sim.threshold import thresholds, tune
+from flipteam_ros.sim.threshold import threshold_policy, tune
 from flipteam_ros.sim.world import make_world
 
 RUNS = 1000
@@ -88,7 +88,9 @@ def report_trial():
     for operator, (_, _, target) in OPERATORS.items():
         world = trial_world(operator)
         ratio, margin, switches = against_autonomy(world, following(solve(world.problem)))
-        rival, _, _ = against_autonomy(world, thresholds(tune(world, lambda _: None)))
+        rival, _, _ = against_autonomy(
+            world, threshold_policy(world, [tune(world, lambda _: None)])
+        )
         aim = f"{target:.2f}" if target else ""
         rows.append(
             [operator, f"{ratio:.3f} ± {margin:.3f}", aim, f"{switches:.0f}", f"{rival:.3f}"]

@@ -14,11 +14,11 @@ from flipteam_ros.files.figure import figure_format
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.resources import resource_path
 from flipteam_ros.sim.car import ROOM
-from flipteam_ros.sim.drive import drive_alone
+from flipteam_ros.sim.drive import drive_fixed
 from flipteam_ros.sim.picture import draw_drive
 from flipteam_ros.sim.scenario import SEED
 from flipteam_ros.sim.scenario_file import DEFAULT_DRIVE, load_drive
-from flipteam_ros.sim.trace import Logbook, Step, Switch, cost_of
+from flipteam_ros.sim.trace import Handover, Logbook, Step, cost_of
 from flipteam_ros.sim.world import MAX_STEPS, World
 
 _LONGEST_DEFAULT_DRIVE = 30.0
@@ -29,6 +29,7 @@ _STEERING_NODES = {Holder.HUMAN: "driver", Holder.AUTONOMY: "controller"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's flags."""
     parser.add_argument(
         "file", nargs="?", type=Path, metavar="FILE", help=f"default: {DEFAULT_DRIVE}"
     )
@@ -58,12 +59,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    """Drive, then print the costs and draw the picture."""
     path = options.file or resource_path(DEFAULT_DRIVE)
     world = load_drive(path, {} if options.seed is None else {SEED.name: options.seed})
     wanted = _steps_to_drive(world, options.seconds)
     _check_outputs(options.out, options.record)
     logbook = Logbook(world)
-    status = LiveStatus(world, logbook, sys.stderr if options.json else sys.stdout)
+    status = LiveStatus(logbook, sys.stderr if options.json else sys.stdout)
 
     if not _drive(world, path, options.record, wanted, logbook, status):
         status.say("Interrupted. Every node has stopped.")
@@ -71,8 +73,8 @@ def run(options: argparse.Namespace) -> int:
         return 130
     steps = logbook.steps[:wanted]
     switches = [switch for switch in logbook.switches if world.in_steps(switch.time) < wanted]
-    alone = {holder: drive_alone(world, holder, len(steps)) for holder in Holder}
-    summary = _summary(world, steps, switches, alone)
+    fixed = {holder: drive_fixed(world, holder, len(steps)) for holder in Holder}
+    summary = _summary(world, steps, switches, fixed)
     status.say()
     if len(steps) < wanted:
         status.say("The drive was cut short, as the car stood still for too long.")
@@ -81,7 +83,7 @@ def run(options: argparse.Namespace) -> int:
         print(json.dumps({**summary, "picture": str(options.out), "bag": bag}))
     else:
         print(_as_text(summary))
-    draw_drive(world, steps, alone, options.out)
+    draw_drive(world, steps, logbook.estimates[:wanted], fixed, options.out)
     status.say(f"Picture: {options.out}")
     _mention_bag(options.record, status)
     return 0
@@ -154,10 +156,10 @@ def _drive(
 def _summary(
     world: World,
     steps: Sequence[Step],
-    switches: Sequence[Switch],
-    alone: Mapping[Holder, Sequence[Step]],
+    switches: Sequence[Handover],
+    fixed: Mapping[Holder, Sequence[Step]],
 ) -> dict[str, Any]:
-    drives = {"flipteam": steps, **{f"always_{h.value}": own for h, own in alone.items()}}
+    drives = {"flipteam": steps, **{f"always_{h.value}": own for h, own in fixed.items()}}
     return {
         "seconds": round(len(steps) * world.dt, 9),
         "switches": [
@@ -178,7 +180,7 @@ def _summary(
 def _as_text(summary: Mapping[str, Any]) -> str:
     lines = [
         f"{summary['seconds']:g} s of driving. Changes of authority: {len(summary['switches'])}. "
-        "On the same disturbances:",
+        "On the same road, from the same start:",
         f"{'':<16}{'cost':>10}{'human':>8}{'largest offset':>17}",
     ]
     for name, policy in summary["policies"].items():

@@ -22,11 +22,14 @@ class DemoError(FlipTeamError):
 
 
 class Processes:
+    """Each writes its output to a file of its name in `logs`."""
+
     def __init__(self, logs: Path) -> None:
         self._logs = logs
         self._running: dict[str, subprocess.Popen[bytes]] = {}
 
     def start(self, node: str, *arguments: str, **parameters: object) -> None:
+        """Run `flipteam NODE`, with these ROS parameters."""
         command = [sys.executable, "-m", "flipteam_ros.cli", node, *arguments, "--ros-args"]
         for key, value in parameters.items():
             command += ["-p", f"{key}:={_as_yaml(value)}"]
@@ -42,6 +45,7 @@ class Processes:
             )
 
     def check(self) -> None:
+        """Raise if one has ended."""
         for node, process in self._running.items():
             if process.poll() is not None:
                 said = (self._logs / node).read_text(errors="replace").strip().splitlines()
@@ -51,6 +55,7 @@ class Processes:
                 )
 
     def stop(self, last: str) -> None:
+        """End them all, the one named `last` after the others."""
         others = [process for node, process in self._running.items() if node != last]
         for group in (others, self._running.values()):
             for process in group:

@@ -6,25 +6,29 @@ from typing import TextIO
 
 from flipteam_ros.files.progress import ERASE_LINE
 from flipteam_ros.sim.car import ROOM, LaneView
-from flipteam_ros.sim.scene import ADVICE_WORDS
+from flipteam_ros.sim.scene import ADVICE_WORDS, condition_words, likeliest_trouble
 from flipteam_ros.sim.trace import Logbook
-from flipteam_ros.sim.world import DEFAULT_CONDITION, World
 
 _SECONDS_BETWEEN_LOGGED_LINES = 2.0
 _CELLS_EACH_SIDE = 10
+_WORTH_A_WORD = 0.2
 
 
 class LiveStatus:
-    def __init__(self, world: World, logbook: Logbook, output: TextIO) -> None:
-        self._world, self._logbook, self._output = world, logbook, output
+    """On a terminal the car's line updates in place. A log gets one every few seconds."""
+
+    def __init__(self, logbook: Logbook, output: TextIO) -> None:
+        self._logbook, self._output = logbook, output
         self._erase = ERASE_LINE if output.isatty() else ""
         self._switches_told = 0
         self._lines_logged = 0
 
     def say(self, text: str = "") -> None:
+        """Print a line that stays."""
         print(self._erase + text, file=self._output, flush=True)
 
     def update(self, stopped: bool) -> None:
+        """Show what is new in the logbook."""
         logbook = self._logbook
         for switch in logbook.switches[self._switches_told :]:
             self.say(f"{switch.time:5.1f} s  -> {switch.to.value}: {switch.reason}")
@@ -40,16 +44,25 @@ class LiveStatus:
             self.say(line)
 
     def _line(self, view: LaneView, stopped: bool) -> str:
-        logbook, condition = self._logbook, self._world.condition(view.step)
+        logbook = self._logbook
         notes = (
             "stopped" if stopped else "",
-            condition if condition != DEFAULT_CONDITION else "",
             ADVICE_WORDS[logbook.advice],
+            _outlook(logbook),
         )
         return (
             f"{logbook.time:5.1f} s  {_lane(view.offset)} {view.offset:+.2f} m  "
             f"{logbook.holder.value:<8} {', '.join(filter(None, notes))}"
         ).rstrip()
+
+
+def _outlook(logbook: Logbook) -> str:
+    """The next change that the arbiter expects, or else what it suspects."""
+    for at, name in logbook.estimate.forecast:
+        if (seconds := at / 1e9 - logbook.time) > 0:
+            return f"{condition_words(name)} in {seconds:.0f} s"
+    name, probability = likeliest_trouble(logbook.estimate) or ("", 0.0)
+    return f"{condition_words(name)} {probability:.0%}" if probability >= _WORTH_A_WORD else ""
 
 
 def _lane(offset: float) -> str:

@@ -7,19 +7,27 @@ import sys
 from typing import Any
 
 from flipteam_ros.game.problem_file import load_problem
+from flipteam_ros.game.rules import Holder
 from flipteam_ros.resources import resource_path
 from flipteam_ros.sim.compare import Comparison, Estimate, Result, compare
-from flipteam_ros.sim.scenario import SEED, START
+from flipteam_ros.sim.policies import needs_gate_advisors
+from flipteam_ros.sim.scenario import MODES, SEED, START, Mode, SimulationError
 from flipteam_ros.sim.scenario_file import DEFAULT_DRIVE, load_world, read_scenario
-from flipteam_ros.sim.threshold import Rule
+from flipteam_ros.sim.threshold import Preview, Rule
 from flipteam_ros.sim.world import World, the_game
 
 _ROW = "{:<16}{:>22}{:>22}{:>10}{:>10}{:>7}"
+_RUNS = 1000
+_RUNS_WITH_GATE_ADVISORS = 100
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's flags."""
     parser.add_argument(
-        "file", nargs="?", metavar="FILE", help="a problem file (default: the demo's whole drive)"
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help=f"a problem file (default: {DEFAULT_DRIVE}, with its scenario)",
     )
     parser.add_argument(
         "--scenario",
@@ -31,18 +39,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="STATE",
         help='the first state (default: the scenario\'s, or for the game "1 0 ...")',
     )
-    parser.add_argument("--runs", type=int, default=1000, metavar="N", help="default: 1000")
+    parser.add_argument(
+        "--mode",
+        choices=MODES,
+        help="the policies are told of every stretch as it begins, have a forecast too, or must "
+        "notice it (default: as the scenario says)",
+    )
+    parser.add_argument(
+        "--runs",
+        type=int,
+        metavar="N",
+        help=f"default: {_RUNS}, or {_RUNS_WITH_GATE_ADVISORS} with forecasts or detection",
+    )
     parser.add_argument("--seed", type=int, metavar="N", help="default: the scenario's, or 0")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def run(options: argparse.Namespace) -> int:
+    """Compare the policies, and print the result."""
     world = _world(options)
-    comparison = compare(world, options.runs)
+    runs = options.runs
+    if runs is None:
+        runs = _RUNS_WITH_GATE_ADVISORS if needs_gate_advisors(world) else _RUNS
+    comparison = compare(world, runs)
     if options.json:
-        print(json.dumps(_as_json(world, options.runs, comparison), allow_nan=False))
+        print(json.dumps(_as_json(world, runs, comparison), allow_nan=False))
     else:
-        print(_as_text(world, options.runs, comparison))
+        print(_as_text(world, runs, comparison))
     return 0
 
 
@@ -54,7 +77,10 @@ def _world(options: argparse.Namespace) -> World:
         overrides[START.name] = options.start
     if options.file is None or options.scenario is not None:
         problem_file = options.file or resource_path(DEFAULT_DRIVE)
-        return load_world(problem_file, options.scenario or problem_file, overrides)
+        mode = Mode(options.mode) if options.mode else None
+        return load_world(problem_file, options.scenario or problem_file, overrides, mode)
+    if options.mode:
+        raise SimulationError("--mode is about a scenario's stretches: add --scenario FILE")
     world = the_game(load_problem(options.file), overrides)
     if read_scenario(options.file):
         print(f"To drive this file's scenario, add --scenario {options.file}", file=sys.stderr)
@@ -75,13 +101,15 @@ def _as_json(world: World, runs: int, comparison: Comparison) -> dict[str, Any]:
             "switches": result.switches,
             "switches_per_minute": _per_minute(world, result),
             "human_share": result.human_share,
+            "stops": result.stops,
         }
         for name, result in comparison.policies.items()
     }
     rules = {
         condition: {**rule._asdict(), "lower": _finite(rule.lower), "upper": _finite(rule.upper)}
-        for condition, rule in comparison.threshold.items()
+        for condition, rule in comparison.threshold.rules.items()
     }
+    previews = {holder.value: p._asdict() for holder, p in comparison.threshold.previews.items()}
     return {
         "runs": runs,
         "steps": world.steps,
@@ -90,6 +118,7 @@ def _as_json(world: World, runs: int, comparison: Comparison) -> dict[str, Any]:
         "planned": comparison.planned,
         "policies": policies,
         "tuned_threshold": rules,
+        "tuned_preview": previews,
     }
 
 
@@ -117,11 +146,19 @@ def _as_text(world: World, runs: int, comparison: Comparison) -> str:
         )
         for name, result in comparison.policies.items()
     ]
-    lines += ["", "always_human and always_autonomy start in charge, and pay for no change."]
+    if world.is_the_game:
+        lines += ["", "always_human and always_autonomy start in charge, and pay for no change."]
+    else:
+        lines += ["", "Every policy starts with the same holder, and advises the same driver."]
+    if world.scenario.takeover_timeout is not None:
+        stops = (f"{name} {result.stops:.2g}" for name, result in comparison.policies.items())
+        lines += [f"Stops in a run, for want of an answer: {', '.join(stops)}."]
     if comparison.planned is not None:
         lines += [f"The optimal plan expects to pay {comparison.planned:.5g}."]
+    rules, previews = comparison.threshold
     lines += ["The threshold, tuned on other seeds:"]
-    lines += [f"  {name}: {_in_words(rule)}" for name, rule in comparison.threshold.items()]
+    lines += [f"  {name}: {_in_words(rule)}" for name, rule in rules.items()]
+    lines += [f"  {_preview_in_words(holder, preview)}" for holder, preview in previews.items()]
     return "\n".join(lines)
 
 
@@ -135,10 +172,18 @@ def _with_margin(estimate: Estimate) -> str:
 
 
 def _in_words(rule: Rule) -> str:
-    large, small = ("the human", "autonomy")[:: 1 if rule.large_errors_go_to_human else -1]
+    large, small = "the human", "autonomy"
+    if not rule.large_errors_go_to_human:
+        large, small = small, large
     if rule.lower == math.inf or rule.upper == 0:
         return f"{large if rule.upper == 0 else small}, whatever the error"
     error = "predicted error" if rule.predicts else "error"
     changes = [f"to {large} at {error} {rule.upper:.3g}"] if rule.upper < math.inf else []
     changes += [f"to {small} below {error} {rule.lower:.3g}"] if rule.lower > 0 else []
+    changes += [f"the human keeps it for {rule.hold:.3g} s at least"] if rule.hold else []
     return ", ".join(changes) or "no change"
+
+
+def _preview_in_words(holder: Holder, preview: Preview) -> str:
+    words = f"while {holder.value} drives: the rule of the condition {preview.lead:.3g} s ahead"
+    return words + (f", if that lasts over {preview.shortest:.3g} s" if preview.shortest else "")

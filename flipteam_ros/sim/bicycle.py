@@ -13,6 +13,8 @@ _NEAREST_TO_CENTRE = 0.1
 
 @dataclass(frozen=True)
 class Bicycle:
+    """The car's geometry, and the road's."""
+
     wheelbase: float
     max_steering: float
     peak_curvature: float

@@ -1,4 +1,4 @@
-"""One simulated car, and how each holder steers it."""
+"""One simulated car, how each holder steers it, and its map."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from flipteam_ros.game.arrays import Floats
 from flipteam_ros.game.rules import Holder
-from flipteam_ros.sim.luck import draw_luck
+from flipteam_ros.sim.batch import Batch
 from flipteam_ros.sim.world import World
 
 LANE_WIDTH = 3.5
@@ -16,6 +16,8 @@ ROOM = (LANE_WIDTH - CAR_WIDTH) / 2
 """The largest offset at which the whole car is in its lane."""
 DIVERGED = 1e50
 """A state that gets this far is held here, so that no number overflows."""
+
+_SECONDS_BETWEEN_FORECASTS = 1.0
 
 
 class LaneView(NamedTuple):
@@ -29,10 +31,13 @@ class LaneView(NamedTuple):
 
     @property
     def state(self) -> tuple[float, float]:
+        """As the plan has it."""
         return self.offset, self.heading
 
 
 class Command(NamedTuple):
+    """In m/s and rad/s."""
+
     speed: float
     yaw_rate: float
 
@@ -53,15 +58,18 @@ def steer(world: World, holder: Holder, view: LaneView) -> Command:
 
 
 class Car:
+    """It meets the disturbances of Monte Carlo's first run."""
+
     def __init__(self, world: World) -> None:
         self._world = world
-        self._luck = draw_luck(world)
+        self._draws = Batch(world).draws()
         self._state = world.start
         self._distance = np.zeros(())
         self._step = 0
 
     @property
     def view(self) -> LaneView:
+        """Where it is now."""
         bicycle = self._world.scenario.bicycle
         curvature = float(bicycle.curvature(self._distance)) if bicycle else 0.0
         return LaneView(self._step, float(self._distance), curvature, *self._state.tolist())
@@ -79,5 +87,31 @@ class Car:
         else:
             moved = self._state + dt * np.array([speed * self._state[1], yaw_rate])
             self._distance = self._distance + dt * speed
-        self._state = (moved + next(self._luck).push[0]).clip(-DIVERGED, DIVERGED)
+        self._state = (moved + next(self._draws).disturbance[0]).clip(-DIVERGED, DIVERGED)
         self._step += 1
+
+
+class Navigator:
+    """The car's map, which forecasts the mapped stretches. Ask it once every `dt`."""
+
+    def __init__(self, world: World, repeats: bool = False) -> None:
+        self._world, self._repeats = world, repeats
+        self._step = -1
+        self._has_stood = False
+        self._calls_since_forecast = 0
+
+    def forecast(self, step: int) -> list[tuple[float, str]] | None:
+        """A new one, or None while the last is still right. With `repeats`, one every second.
+
+        A forecast is in seconds, so it runs ahead of a car that stands.
+        """
+        world, moved = self._world, step != self._step
+        self._step = step
+        self._calls_since_forecast += 1
+        news = moved and (self._has_stood or world.has_new_forecast(step))
+        old = self._calls_since_forecast * world.dt >= _SECONDS_BETWEEN_FORECASTS
+        self._has_stood = not moved
+        if not (world.forecast_steps and (news or (old and (self._repeats or not moved)))):
+            return None
+        self._calls_since_forecast = 0
+        return world.forecast(step)

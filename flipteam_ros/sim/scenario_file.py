@@ -7,15 +7,15 @@ from flipteam_ros.errors import ParameterError
 from flipteam_ros.files.parameter_file import read_parameters, read_sections
 from flipteam_ros.files.text import FilePath
 from flipteam_ros.game.problem_file import PLANNER_NODE, load_problem
-from flipteam_ros.game.problem_keys import HORIZON
+from flipteam_ros.game.problem_keys import DT
 from flipteam_ros.parameters import is_ros_key
 from flipteam_ros.resources import resource_path
-from flipteam_ros.sim.errors import SimulationError
-from flipteam_ros.sim.scenario import ARBITER_PARAMETERS
+from flipteam_ros.sim.scenario import ARBITER_PARAMETERS, Mode, SimulationError, in_one_mode
 from flipteam_ros.sim.world import World, make_world, require_a_car
 from flipteam_ros.wiring.settings import ARBITER_NODE, read_settings
 
 DEFAULT_DRIVE = "config/lane_keeping.yaml"
+DEMO_DRIVE = "config/demo.yaml"
 
 _VEHICLE_NODE = "flipteam_vehicle"
 _SIMULATED_NODES = (_VEHICLE_NODE, "flipteam_driver", "flipteam_controller", "flipteam_markers")
@@ -25,15 +25,18 @@ Overrides = Mapping[str, object] | None
 
 
 def load_world(
-    problem_file: FilePath, scenario_file: FilePath, overrides: Overrides = None
+    problem_file: FilePath,
+    scenario_file: FilePath,
+    overrides: Overrides = None,
+    mode: Mode | None = None,
 ) -> World:
-    """One file may hold both. `overrides` replaces keys of the scenario."""
+    """One file may hold both. `overrides` replaces keys of the scenario, and `mode` its modes."""
     problem, scenario = _read_problem(problem_file), read_scenario(scenario_file)
     if not scenario:
         raise SimulationError(
             f"{scenario_file} holds no scenario: add a section for {_VEHICLE_NODE}"
         )
-    return _assemble(problem, scenario, overrides, scenario_file)
+    return _assemble(problem, scenario, overrides, scenario_file, mode)
 
 
 def load_drive(path: FilePath | None = None, overrides: Overrides = None) -> World:
@@ -51,7 +54,8 @@ def load_drive(path: FilePath | None = None, overrides: Overrides = None) -> Wor
 
 
 def holds_a_problem(path: FilePath) -> bool:
-    return HORIZON.name in read_parameters(path, PLANNER_NODE)
+    """Whether the file has a section for the planner."""
+    return DT.name in read_parameters(path, PLANNER_NODE)
 
 
 def read_scenario(path: FilePath) -> dict[str, object]:
@@ -61,7 +65,7 @@ def read_scenario(path: FilePath) -> dict[str, object]:
         for key, value in read_parameters(path, node).items():
             if not is_ros_key(key) and repr(scenario.setdefault(key, value)) != repr(value):
                 raise SimulationError(f"{path}: {key} differs between two nodes: set it once")
-    if HORIZON.name in scenario:
+    if DT.name in scenario:
         return _without(scenario, _read_problem(path))
     return scenario
 
@@ -75,7 +79,11 @@ def _nodes_named(path: FilePath) -> set[str]:
 
 
 def _assemble(
-    problem: Mapping[str, object], scenario: dict[str, object], overrides: Overrides, path: FilePath
+    problem: Mapping[str, object],
+    scenario: dict[str, object],
+    overrides: Overrides,
+    path: FilePath,
+    mode: Mode | None = None,
 ) -> World:
     """The arbiter's section says how its part is played, as it does for the live node."""
     arbiter = read_parameters(path, ARBITER_NODE)
@@ -86,7 +94,8 @@ def _assemble(
         for key in sorted(played & scenario.keys() - arbiter.keys()):
             raise SimulationError(f"{key} is the arbiter's: put it under {ARBITER_NODE}")
         settings = {key: arbiter[key] for key in played & arbiter.keys()}
-        return make_world(problem, {**scenario, **settings, **(overrides or {})})
+        values = {**scenario, **settings, **(overrides or {})}
+        return make_world(problem, in_one_mode(values, mode) if mode else values)
     except (ParameterError, SimulationError) as error:
         raise SimulationError(f"{path}: {error}") from error
 

@@ -2,23 +2,29 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from flipteam_ros.files.progress import Progress
-from flipteam_ros.game.arrays import Floats, Indices
-from flipteam_ros.game.problem import Problem
+from flipteam_ros.game.arrays import Flags, Floats, Indices
 from flipteam_ros.game.rules import HANDOFF, RETAIN, Holder
-from flipteam_ros.sim.luck import Luck, draw_luck
+from flipteam_ros.sim.batch import Batch, StackedProblem, multiply, quadratic
+from flipteam_ros.sim.monte_carlo import roll_out
 from flipteam_ros.sim.policies import Policy, Situation
-from flipteam_ros.sim.rollout import Observer, roll_out
+from flipteam_ros.sim.routes import DEFAULT_CONDITION
 from flipteam_ros.sim.world import World
 
 _QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)
 _REFINEMENTS = (1.0, 0.6, 0.8, 1.25, 1.6)
 _FINALISTS = 3
+_LEADS = (0.0, 0.5, 1.0, 1.5, 2.0)
+"""In reaction times."""
+_SHORTEST_STRETCHES = (0.0, 0.1, 0.2, 0.35, 0.5)
+"""As shares of what the forecast shows beyond the lead."""
+_HOLDS = (0.5, 1.0)
+"""In mean lengths of a hidden stretch."""
 # Steps that each rule is tried for, over all its runs.
 _COARSE_STEPS = 15_000
 _FINE_STEPS = 60_000
@@ -33,6 +39,24 @@ class Rule(NamedTuple):
     large_errors_go_to_human: bool
     predicts: bool
     """Whether the error is the one expected when the person acts, or the present one."""
+    hold: float = 0.0
+    """The seconds that the human keeps authority at least, in case a hidden stretch goes on."""
+
+
+class Preview(NamedTuple):
+    """How one holder's advice uses a forecast. Both are in seconds."""
+
+    lead: float = 0.0
+    """The rule is that of the condition this far ahead."""
+    shortest: float = 0.0
+    """If that condition will end sooner than this, no change is advised."""
+
+
+class Threshold(NamedTuple):
+    """A rule for each condition that is told and, with forecasts, a preview for each holder."""
+
+    rules: Mapping[str, Rule]
+    previews: Mapping[Holder, Preview] = {}
 
 
 _ALWAYS = {
@@ -41,118 +65,161 @@ _ALWAYS = {
 }
 
 
-def thresholds(rules: Mapping[str, Rule | Floats]) -> Policy:
-    """For each condition a rule, or a table with a column of its fields for each run."""
+def threshold_policy(world: World, candidates: Sequence[Threshold], repeats: int = 1) -> Policy:
+    """One candidate for all runs, or each for `repeats` runs in turn."""
+    names, unchanged = world.route.names, _ALWAYS[world.scenario.initial_authority]
+    rules = np.array([each.rules.get(name, unchanged) for each in candidates for name in names]).T
+    holders = (Holder.AUTONOMY, Holder.HUMAN)
+    seconds = [each.previews.get(holder, Preview()) for each in candidates for holder in holders]
+    previews = np.rint(np.array(seconds).T / world.dt).astype(int)
+    candidate = np.arange(len(candidates)).repeat(repeats)
+    predicting = any(rule.predicts for each in candidates for rule in each.rules.values())
 
     def advise(now: Situation) -> Indices:
-        lower, upper, to_human, predicts = np.asarray(rules[now.condition])
-        error = _error(now.problem, now.stage, now.states)
-        if now.problem.reaction_steps and predicts.any():
-            error = np.where(predicts, _error(now.problem, now.stage, _predicted(now)), error)
+        condition, lasts = now.told, np.asarray(True)
+        if world.forecast_steps:
+            condition, lasts = _look_ahead(now, *previews.take(2 * candidate + now.human, axis=1))
+        chosen = len(names) * candidate + condition
+        lower, upper, to_human, predicts, hold = rules.take(chosen, axis=1)
+        believed = now.batch.believed(now.step)
+        error = _error(believed, now.told, now.states)
+        if predicting:
+            error = np.where(predicts, _error(believed, now.told, _predicted(now)), error)
         changing = np.where(now.human == to_human, error < lower, error >= upper)
-        return np.where(changing, HANDOFF, RETAIN)
+        holding = now.human & (now.steps_held * world.dt < hold)
+        return np.where(changing & lasts & ~holding, HANDOFF, RETAIN)
 
     return advise
 
 
-def tune(world: World, progress: Progress) -> dict[str, Rule]:
-    """Start from the best fixed holder for each condition, and improve one condition at a time.
-
-    A wide search on a few runs only nominates. More runs decide, with the incumbent among them.
-    """
-    conditions = world.conditions
-    rules = dict.fromkeys(conditions, _ALWAYS[world.scenario.initial_authority])
-    # The last condition is tuned against the others' rules. They then answer it.
-    turns = [*conditions, *conditions[:-1]]
-    steps_done = itertools.count()
-
-    def report(*_: object) -> None:
-        progress(next(steps_done) / (world.steps * (3 * len(turns) + len(Holder))))
-
-    def rank(condition: str, candidates: list[Rule], steps: int) -> list[Rule]:
-        costs = _mean_costs(world, rules, condition, candidates, _runs_for(world, steps), report)
-        return [candidates[index] for index in np.argsort(costs, kind="stable")]
-
-    for condition in turns:
-        rules[condition] = rank(condition, [*_ALWAYS.values()], _FINE_STEPS)[0]
-    grids = _grids(world, report)
-    for condition in turns:
-        nominees = rank(condition, grids[condition], _COARSE_STEPS)[:_FINALISTS]
-        finalists = list(dict.fromkeys([rules[condition], *_ALWAYS.values(), *_near(nominees)]))
-        rules[condition] = rank(condition, finalists, _FINE_STEPS)[0]
-    return rules
+def _look_ahead(now: Situation, lead: Indices, shortest: Indices) -> tuple[Indices, Flags]:
+    """The condition `lead` steps on, and whether it lasts. An unmapped one that is told wins."""
+    routes, route = now.batch.routes, now.batch.route
+    then = (now.step + lead) % len(routes.mapped)
+    unmapped = now.told != routes.mapped[now.step][route]
+    lasts = routes.steps_to_mapped_change[then, route] > shortest
+    return np.where(unmapped, now.told, routes.mapped[then, route]), lasts | unmapped
 
 
-def _error(problem: Problem, stage: int, states: Floats) -> Floats:
+def _error(believed: StackedProblem, condition: Indices, states: Floats) -> Floats:
     """The root of the state cost, averaged over the two holders."""
-    weight = (problem.human.state_cost[stage] + problem.autonomy.state_cost[stage]) / 2
-    return np.asarray(np.sqrt(np.abs(np.einsum("ij,ij->i", states @ weight, states))))
+    weights = (believed.state_cost[::2] + believed.state_cost[1::2]) / 2
+    return np.asarray(np.sqrt(np.abs(quadratic(weights, condition, states))))
 
 
 def _predicted(now: Situation) -> Floats:
-    steps = min(now.problem.reaction_steps, now.problem.horizon)
-    by_human, by_autonomy = (
-        now.states @ np.linalg.matrix_power(agent.closed_loop[now.stage], steps).T
-        for agent in (now.problem.human, now.problem.autonomy)
-    )
-    return np.asarray(np.where(now.human[:, None], by_human, by_autonomy))
+    believed = now.batch.believed(now.step)
+    return multiply(believed.over_reaction_time, believed.row(now.told, now.human), now.states)
 
 
-def _grids(world: World, report: Observer) -> dict[str, list[Rule]]:
-    """Levels from the errors that either holder alone meets. 0 and infinity fix the holder."""
-    errors: dict[str, list[Floats]] = {condition: [] for condition in world.conditions}
+def tune(world: World, progress: Progress) -> Threshold:
+    """Start from the best fixed holder for each condition, and improve one part at a time.
 
-    def note(step: int, states: Floats) -> None:
-        report(step, states)
-        errors[world.condition(step)].append(
-            _error(world.believed(step), world.stage(step), states)
+    A wide search on a few runs only nominates. More runs decide, with the incumbent among them.
+    """
+    search = _Search(world, progress)
+    for condition in search.turns:
+        search.improve_rule(condition, [*_ALWAYS.values()])
+    search.improve_previews()
+    grids = search.grids()
+    for condition in search.turns:
+        nominees = search.rank_rules(condition, grids[condition], _COARSE_STEPS)[:_FINALISTS]
+        incumbent = search.best.rules[condition]
+        search.improve_rule(condition, [incumbent, *_ALWAYS.values(), *_near(nominees)])
+    search.improve_previews()
+    return search.best
+
+
+class _Search:
+    def __init__(self, world: World, progress: Progress) -> None:
+        self._world, self._progress = world, progress
+        self._sample = Batch(world, self._runs_for(_COARSE_STEPS), tuning=True)
+        routes = self._sample.routes
+        conditions = [routes.names[index] for index in dict.fromkeys(routes.told.T.flat)]
+        # The last condition is tuned against the others' rules. They then answer it.
+        self.turns = [*conditions, *conditions[:-1]]
+        self._reach = world.forecast_steps * world.dt
+        usual = Preview(min(world.problem.reaction_time, self._reach))
+        self.best = Threshold(
+            dict.fromkeys(conditions, _ALWAYS[world.scenario.initial_authority]),
+            dict.fromkeys(Holder, usual) if self._reach else {},
         )
+        passes = 3 * len(self.turns) + len(Holder) + 2 * len(self.best.previews)
+        self._steps_to_do, self._steps_done = passes * world.steps, 0
 
-    runs = _runs_for(world, _COARSE_STEPS)
-    for holder in Holder:
-        roll_out(world, holder, draw_luck(world, runs, tuning=True), runs, note)
-    delayed = any(p.reaction_steps for p in (world.problem, *world.problem.conditions.values()))
-    grids = {}
-    for condition, seen in errors.items():
-        levels = sorted({0.0, *np.quantile(np.concatenate(seen), _QUANTILES).tolist(), math.inf})
-        grids[condition] = [
-            Rule(lower, upper, to_human, predicts)
-            for lower, upper in itertools.combinations_with_replacement(levels, 2)
-            for to_human in (True, False)
-            for predicts in {False, delayed}
+    def rank_rules(self, condition: str, rules: Sequence[Rule], steps: int) -> list[Rule]:
+        trials = [self.best._replace(rules={**self.best.rules, condition: r}) for r in rules]
+        return [trial.rules[condition] for trial in self._rank(trials, steps)]
+
+    def improve_rule(self, condition: str, rules: Sequence[Rule]) -> None:
+        winner = self.rank_rules(condition, [*dict.fromkeys(rules)], _FINE_STEPS)[0]
+        self.best = self.best._replace(rules={**self.best.rules, condition: winner})
+
+    def improve_previews(self) -> None:
+        leads = sorted({min(n * self._world.problem.reaction_time, self._reach) for n in _LEADS})
+        previews = [
+            Preview(lead, share * (self._reach - lead))
+            for lead in leads
+            for share in _SHORTEST_STRETCHES
         ]
-    return grids
+        for holder in self.best.previews:
+            best = self.best
+            trials = [best._replace(previews={**best.previews, holder: p}) for p in previews]
+            self.best = self._rank([best, *trials], _FINE_STEPS)[0]
+
+    def grids(self) -> dict[str, list[Rule]]:
+        """Levels from the errors that either holder alone meets. 0 and infinity fix the holder."""
+        sample, errors = self._sample, []
+
+        def note(step: int, states: Floats) -> None:
+            self._report()
+            errors.append(_error(sample.believed(step), sample.told(step), states))
+
+        for holder in Holder:
+            roll_out(sample, holder, note)
+        told = np.tile(sample.routes.told[:, sample.route], (len(Holder), 1))
+        delayed = bool(sample.believed(0).reaction_steps.any())
+        grids = {}
+        for condition in self.best.rules:
+            seen = np.array(errors)[told == sample.routes.names.index(condition)]
+            levels = sorted({0.0, *np.quantile(seen, _QUANTILES).tolist(), math.inf})
+            holds = self._holds() if condition == DEFAULT_CONDITION else []
+            grids[condition] = [
+                Rule(lower, upper, to_human, predicts, hold)
+                for lower, upper in itertools.combinations_with_replacement(levels, 2)
+                for to_human in (True, False)
+                for predicts in {False, delayed}
+                for hold in [0.0, *(holds if to_human else [])]
+            ]
+        return grids
+
+    def _holds(self) -> list[float]:
+        hidden = self._sample.routes.actual != self._sample.routes.told
+        stretches = int(hidden[0].sum() + (hidden[1:] & ~hidden[:-1]).sum())
+        seconds = int(hidden.sum()) * self._world.dt
+        return [share * seconds / stretches for share in _HOLDS if stretches]
+
+    def _rank(self, trials: Sequence[Threshold], steps: int) -> list[Threshold]:
+        """The cheapest first. All meet the same runs."""
+        runs = self._runs_for(steps)
+        batch = Batch(self._world, runs, tuning=True, copies=len(trials))
+        costs = roll_out(batch, threshold_policy(self._world, trials, runs), self._report).cost
+        order = np.argsort(costs.reshape(-1, runs).mean(axis=1), kind="stable")
+        return [trials[index] for index in order]
+
+    def _runs_for(self, steps: int) -> int:
+        return min(math.ceil(steps / self._world.steps), _MOST_RUNS)
+
+    def _report(self, *_: object) -> None:
+        self._progress(self._steps_done / self._steps_to_do)
+        self._steps_done += 1
 
 
 def _near(finalists: Sequence[Rule]) -> list[Rule]:
-    nearby = (
+    nearby = [
         rule._replace(lower=rule.lower * low, upper=rule.upper * high)
         for rule in finalists
         for low, high in itertools.product(_REFINEMENTS, repeat=2)
-    )
+    ]
+    nearby += [rule._replace(hold=rule.hold * k) for rule in finalists for k in _REFINEMENTS]
     return [rule for rule in nearby if rule.lower <= rule.upper]
-
-
-def _mean_costs(
-    world: World,
-    rules: Mapping[str, Rule],
-    condition: str,
-    candidates: list[Rule],
-    runs: int,
-    report: Observer,
-) -> Floats:
-    """Of each candidate for one condition. All meet the same runs."""
-    table = np.repeat(np.array(candidates).T, runs, axis=1)
-
-    def shared_luck() -> Iterator[Luck]:
-        for luck in draw_luck(world, runs, tuning=True):
-            push = np.tile(luck.push, (len(candidates), 1))
-            yield Luck(push, *(np.tile(draws, len(candidates)) for draws in luck[1:]))
-
-    policy = thresholds({**rules, condition: table})
-    costs = roll_out(world, policy, shared_luck(), table.shape[1], report).cost
-    return np.asarray(costs.reshape(-1, runs).mean(axis=1))
-
-
-def _runs_for(world: World, steps: int) -> int:
-    return min(math.ceil(steps / world.steps), _MOST_RUNS)

@@ -14,11 +14,17 @@ from flipteam_ros.game.problem_file import problem_from_parameters
 from flipteam_ros.game.problem_keys import PARAMETERS
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.parameters import did_you_mean, reject_unknown
-from flipteam_ros.sim.errors import SimulationError
-from flipteam_ros.sim.scenario import ACTUAL, START, Scenario, scenario_from_parameters
+from flipteam_ros.sim.routes import DEFAULT_CONDITION, Routes, draw_routes
+from flipteam_ros.sim.scenario import (
+    ACTUAL,
+    START,
+    Mode,
+    Scenario,
+    SimulationError,
+    scenario_from_parameters,
+)
 from flipteam_ros.wiring.keys import INITIAL_AUTHORITY
 
-DEFAULT_CONDITION = "default"
 MAX_STEPS = 100_000
 
 _KEYS_OF_THE_PLAN_ALONE = ("dt", "horizon", "solver", "min_dwell", "state_names")
@@ -28,6 +34,8 @@ _LANE_MODEL_TOLERANCE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class World:
+    """All that a simulation needs, from `make_world` or `the_game`."""
+
     problem: Problem
     """What the plan and the other policies believe."""
     actual: Problem
@@ -38,49 +46,62 @@ class World:
 
     @property
     def dt(self) -> float:
+        """The seconds in a step."""
         return self.problem.dt
 
     @property
     def steps(self) -> int:
+        """In one run."""
         return self.in_steps(self.scenario.duration)
 
     @property
     def start(self) -> Floats:
+        """The first state."""
         return np.zeros(len(self.problem.state_names)) + self.scenario.start
 
     @property
-    def whim_probability(self) -> float:
+    def spontaneous_override_probability(self) -> float:
         """The chance, in one step, of an override that nobody advised."""
         return self.scenario.spontaneous_overrides * self.dt / 60
 
+    @cached_property
+    def forecast_steps(self) -> int:
+        """How far a forecast reaches; 0 if there are none."""
+        reach = min(self.in_steps(self.scenario.forecast_range), self.steps)
+        return reach if Mode.FORECAST in self.scenario.modes else 0
+
+    @cached_property
+    def route(self) -> Routes:
+        """The one route of a single drive, which is also that of Monte Carlo's first run."""
+        return draw_routes(self.scenario, self.dt, 1, [self.scenario.seed, 0, False])
+
     def in_steps(self, seconds: float) -> int:
+        """To the nearest step."""
         return round(seconds / self.dt)
 
     def condition(self, step: int) -> str:
-        return self._conditions[step % len(self._conditions)]
+        """The one that really holds on a single drive, which repeats its route."""
+        return self.route.names[int(self.route.actual[step % self.steps, 0])]
 
-    @property
-    def conditions(self) -> list[str]:
-        """Those that occur, in order of first appearance."""
-        return list(dict.fromkeys(self._conditions))
+    def told_condition(self, step: int) -> str:
+        """The one that the arbiter is told on a single drive."""
+        return self.route.names[int(self.route.told[step % self.steps, 0])]
 
-    def believed(self, step: int) -> Problem:
-        return self.problem.conditions.get(self.condition(step), self.problem)
+    def forecast(self, step: int) -> list[tuple[float, str]]:
+        """The mapped changes in range on a single drive, as `Gate.forecast` takes them."""
+        return self.route.forecast(0, step, self.forecast_steps, self.dt)
+
+    def has_new_forecast(self, step: int) -> bool:
+        """Whether a mapped change has just come into range on a single drive."""
+        return bool(self.route.has_new_forecast(step, self.forecast_steps)[0])
 
     def truth(self, step: int) -> Problem:
+        """The actual problem in the condition that holds on a single drive."""
         return self.actual.conditions.get(self.condition(step), self.actual)
 
     def stage(self, step: int) -> int:
         """Which of the problem's steps applies. A receding horizon is always at its first."""
         return step if self.is_the_game else 0
-
-    @cached_property
-    def _conditions(self) -> list[str]:
-        names = [DEFAULT_CONDITION] * self.steps
-        for stretch in self.scenario.stretches:
-            span = slice(self.in_steps(stretch.start), self.in_steps(stretch.end))
-            names[span] = [stretch.condition] * len(names[span])
-        return names
 
 
 def the_game(problem: Problem, overrides: Mapping[str, object] | None = None) -> World:
@@ -156,19 +177,26 @@ def _check_stretches(world: World) -> None:
     for name in world.actual.conditions.keys() - known.keys():
         remedy = did_you_mean(name, [*known, DEFAULT_CONDITION])
         raise SimulationError(f"{ACTUAL}conditions.{name} is not in the problem: {remedy}")
+    for random in world.scenario.random_stretches:
+        key = f"random_stretches.{random.condition}"
+        _check_condition(world, key, random.condition)
+        if min(random.mean_duration, random.mean_interval) < world.dt:
+            raise SimulationError(f"{key} has a mean under one step: give {world.dt:g} s or more")
     for stretch in world.scenario.stretches:
-        if stretch.condition not in known:
-            remedy = did_you_mean(stretch.condition, known) if known else "add it to `conditions`"
-            raise SimulationError(
-                f"stretches.{stretch.name}: the problem has no condition {stretch.condition}: "
-                + remedy
-            )
+        _check_condition(world, f"stretches.{stretch.name}", stretch.condition)
         if world.in_steps(stretch.start) >= world.steps:
             raise SimulationError(
                 f"stretches.{stretch.name} starts after the drive has ended: lengthen duration"
             )
-        if known[stretch.condition].dt != world.dt:
-            raise SimulationError(f"conditions.{stretch.condition}.dt differs: a drive has one dt")
+
+
+def _check_condition(world: World, key: str, name: str) -> None:
+    known = world.problem.conditions
+    if name not in known:
+        remedy = did_you_mean(name, known) if known else "add it to `conditions`"
+        raise SimulationError(f"{key}: the problem has no condition {name}: {remedy}")
+    if known[name].dt != world.dt:
+        raise SimulationError(f"conditions.{name}.dt differs: a drive has one dt")
 
 
 def _wrong_length(key: str, problem: Problem) -> SimulationError:

@@ -14,7 +14,7 @@ from sim_worlds import DRIVE_FILE, VEHICLE_FILE
 from flipteam_ros.cli.main import main
 from flipteam_ros.game import Holder
 from flipteam_ros.sim.car import ROOM
-from flipteam_ros.sim.drive import drive_alone
+from flipteam_ros.sim.drive import drive_fixed
 from flipteam_ros.sim.scenario_file import load_drive
 from flipteam_ros.sim.trace import cost_of
 
@@ -67,7 +67,7 @@ def test_authority_changes_both_ways_and_a_replay_of_the_recording_agrees(demo, 
     assert result["policies"]["flipteam"]["largest_offset"] < ROOM
     world = load_drive(file, {"seed": 3})
     for holder in Holder:
-        alone = cost_of(world, drive_alone(world, holder, 60))
+        alone = cost_of(world, drive_fixed(world, holder, 60))
         assert result["policies"][f"always_{holder.value}"]["cost"] == pytest.approx(alone)
     assert (tmp_path / "flipteam_demo.png").read_bytes().startswith(b"\x89PNG")
 

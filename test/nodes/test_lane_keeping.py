@@ -14,7 +14,7 @@ from std_msgs.msg import Float64MultiArray, String
 from visualization_msgs.msg import MarkerArray
 
 from flipteam_ros.game import Holder
-from flipteam_ros.msg import Authority, Intervention
+from flipteam_ros.msg import Authority, ConditionChange, Conditions, Forecast, Intervention
 from flipteam_ros.nodes.simulated.shared import lane_message
 from flipteam_ros.resources import resource_path
 from flipteam_ros.sim.car import Car, Command, LaneView
@@ -100,6 +100,39 @@ def test_the_markers_show_the_lane_the_holder_and_the_advice_where_rviz_looks(gr
     assert len(lane.points) == len(lane.colors) > 20
     frames = {marker.header.frame_id for marker in arrays[-1].markers}
     assert frames == {rviz["Global Options"]["Fixed Frame"]}
+
+
+def test_the_markers_show_the_belief_and_the_forecast(graph):
+    graph.start("markers")
+    arrays = graph.listen(MarkerArray, "markers")
+    conditions = graph.publisher(Conditions, "authority/conditions", LATCHED)
+    graph.stream(graph.publisher(Float64MultiArray, "lane"), lane_message(LaneView(0, 0, 0, 0, 0)))
+
+    def shown(belief, forecast, words):
+        names, probabilities = ["default", "faded_lanes"], [1 - belief, belief]
+        conditions.publish(
+            Conditions(names=names, probabilities=probabilities, origin="told", forecast=forecast)
+        )
+        graph.wait(lambda: arrays and words in [m.text for m in arrays[-1].markers], words)
+        return {m.ns: m for m in arrays[-1].markers if m.action == m.ADD}
+
+    ahead = [ConditionChange(seconds=2.0, condition="faded_lanes")]
+    warned, suspicious = (
+        shown(0.25, ahead, "faded lanes in 2 s"),
+        shown(0.75, [], "faded lanes: 75%"),
+    )
+    assert [point.x for point in warned["forecast"].points] == pytest.approx([30, 30], abs=0.2)
+    assert suspicious["belief"].scale.z == pytest.approx(3 * warned["belief"].scale.z)
+    assert not {"forecast", "forecast_text"} & suspicious.keys()
+
+
+def test_the_vehicle_forecasts_a_mapped_stretch_and_keeps_a_hidden_one_to_itself(graph):
+    fog = {"start": 0.0, "end": 5.0, "condition": "faded_lanes", "mode": "hidden"}
+    graph.start("vehicle", {"mode": "forecast", **{f"stretches.fog.{k}": fog[k] for k in fog}})
+    forecasts, conditions = graph.listen(Forecast, "forecast"), graph.listen(String, "condition")
+    graph.wait(lambda: forecasts and conditions, "a forecast and a condition")
+    assert [(c.seconds, c.condition) for c in forecasts[0].changes] == [(10.0, "faded_lanes")]
+    assert conditions[0].data == "default"
 
 
 def test_on_sim_time_the_vehicle_keeps_the_clock_until_someone_else_does(graph):

@@ -5,10 +5,10 @@ import pytest
 from sim_worlds import demo_world, paper_world
 
 from flipteam_ros.game import Holder
+from flipteam_ros.sim.batch import Batch
 from flipteam_ros.sim.bicycle import Bicycle
 from flipteam_ros.sim.car import LANE_WIDTH, STOP, Car, Command, LaneView, steer
 from flipteam_ros.sim.drive import drive_alone
-from flipteam_ros.sim.luck import draw_luck
 from flipteam_ros.sim.scene import lane_markings
 from flipteam_ros.sim.trace import cost_of
 
@@ -61,8 +61,8 @@ def test_an_unstable_loop_never_overflows():
 
 def test_noise_and_gusts_have_the_sizes_asked_for():
     noise = np.array([[4, 1], [1, 1]]) * 1e-4
-    draws = draw_luck(paper_world(**{"actual.process_noise": noise}), 40_000)
-    gusty, calm = (np.cov(next(draws).push.T) for _ in range(2))
+    draws = Batch(paper_world(**{"actual.process_noise": noise}), 40_000).draws()
+    gusty, calm = (np.cov(next(draws).disturbance.T) for _ in range(2))
     np.testing.assert_allclose(calm, noise, rtol=0.05)
     np.testing.assert_allclose(
         gusty.diagonal(), noise.diagonal() + np.square([0.5, 0.03]), rtol=0.05

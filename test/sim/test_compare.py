@@ -4,14 +4,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sim_worlds import VEHICLE_FILE, demo_world, paper_world
+from sim_worlds import DRIVE_FILE, VEHICLE_FILE, demo_world, paper_world
 
 from flipteam_ros.game import Holder, load_problem, solve
+from flipteam_ros.resources import resource_path
+from flipteam_ros.sim.batch import Batch
 from flipteam_ros.sim.compare import compare, estimate, run_policy
-from flipteam_ros.sim.errors import SimulationError
-from flipteam_ros.sim.luck import draw_luck
 from flipteam_ros.sim.policies import fixed_interval, following
-from flipteam_ros.sim.threshold import Rule, thresholds, tune
+from flipteam_ros.sim.scenario import SimulationError
+from flipteam_ros.sim.scenario_file import load_world
+from flipteam_ros.sim.threshold import Rule, Threshold, threshold_policy, tune
 from flipteam_ros.sim.world import the_game
 
 EVIDENCE = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "evidence.py"))
@@ -88,13 +90,15 @@ def test_the_fixed_interval_respects_the_dwell(dwell, switches):
 
 def test_the_threshold_is_tuned_on_other_draws_than_it_is_judged_on():
     world = paper_world()
-    pushes = (next(draw_luck(world, 5, tuning=tuning)).push for tuning in (False, True))
+    pushes = (next(Batch(world, 5, tuning=tuning).draws()).disturbance for tuning in (False, True))
     assert np.intersect1d(*pushes).size == 0
 
 
 def test_the_tuned_threshold_is_close_to_the_best_in_hindsight():
     world = paper_world(FIXED_COSTS, duration=10)
-    tuned = run_policy(world, thresholds(tune(world, lambda _: None)), 300).cost.mean()
+    tuned = run_policy(
+        world, threshold_policy(world, [tune(world, lambda _: None)]), 300
+    ).cost.mean()
     levels = (0.03, 0.1, 0.2, 0.4, 0.8)
     rivals = [
         Rule(lower, upper, to_human, predicts=False)
@@ -103,7 +107,8 @@ def test_the_tuned_threshold_is_close_to_the_best_in_hindsight():
         for to_human in (True, False)
         if lower <= upper
     ]
-    costs = [run_policy(world, thresholds({"default": rule}), 300).cost.mean() for rule in rivals]
+    policies = [threshold_policy(world, [Threshold({"default": rule})]) for rule in rivals]
+    costs = [run_policy(world, policy, 300).cost.mean() for policy in policies]
     assert tuned <= 1.02 * min(costs)
 
 
@@ -126,3 +131,20 @@ def test_a_run_that_diverges_costs_infinity_and_is_no_nan():
 def test_the_number_of_runs_is_bounded(runs):
     with pytest.raises(SimulationError, match="set it from 1 to 333333"):
         compare(demo_world(), runs)
+
+
+def test_the_fixed_authorities_start_with_the_same_holder_as_the_advisers():
+    calm = {"gust.size": [0, 0], "actual.process_noise": 0, "model": "linear"}
+    stretch = {"stretches.faded_lanes.start": 0, "stretches.faded_lanes.end": 0}
+    policies = compare(demo_world(duration=5, **calm, **stretch), 2).policies
+    # The human starts, and works for the second that it takes to react, and the step of acting.
+    assert policies["always_autonomy"].cost.mean == pytest.approx(11 * 0.02 + 0.15 + 0.05)
+    assert policies["always_autonomy"].cost == policies["optimal"].cost
+    assert policies["always_human"].cost.mean == pytest.approx(50 * 0.02)
+
+
+def test_a_released_scenario_keeps_its_answers():
+    world = load_world(DRIVE_FILE, resource_path("config/scenarios/inattentive_driver.yaml"))
+    policies = compare(world, 300).policies
+    costs = {"optimal": 8.161, "always_human": 8.021, "fixed_interval": 12.293, "threshold": 8.275}
+    assert {name: policies[name].cost.mean for name in costs} == pytest.approx(costs, abs=1e-3)

@@ -4,7 +4,7 @@ from sim_worlds import demo_world
 from flipteam_ros.game import Holder
 from flipteam_ros.gate import Advice
 from flipteam_ros.sim.car import LaneView
-from flipteam_ros.sim.driver import Driver, Request
+from flipteam_ros.sim.driver import ButtonPress, Driver
 
 
 def view(step):
@@ -23,7 +23,7 @@ def requests(driver, holder, advice, steps, stopped=False):
 
 def test_advice_is_followed_after_the_reaction_time():
     made = requests(Driver(demo_world()), Holder.HUMAN, Advice.HAND_BACK, range(5, 16))
-    assert made == {15: Request(Holder.AUTONOMY, 1, gets_through=True)}
+    assert made == {15: ButtonPress(Holder.AUTONOMY, 1, gets_through=True)}
 
 
 def test_advice_that_was_withdrawn_is_not_acted_on():
@@ -38,7 +38,7 @@ def test_advice_that_was_withdrawn_is_not_acted_on():
 def test_attempts_are_numbered_and_only_unrequested_ones_are_lost(advice, gets_through):
     driver = Driver(demo_world({"override_probability": 0}))
     made = requests(driver, Holder.AUTONOMY, advice, range(13))
-    assert list(made.values()) == [Request(Holder.HUMAN, n, gets_through) for n in (1, 2, 3)]
+    assert list(made.values()) == [ButtonPress(Holder.HUMAN, n, gets_through) for n in (1, 2, 3)]
 
 
 def test_numbering_starts_again_after_a_switch():
@@ -77,7 +77,7 @@ def test_it_waits_for_autonomy_to_start_but_rescues_one_that_fails():
     assert requests(driver, Holder.AUTONOMY, Advice.TAKE_OVER, [7] * 11, stopped=True)
 
 
-def test_its_luck_depends_on_the_seed_and_not_on_a_slow_start():
+def test_its_draws_depend_on_the_seed_and_not_on_a_slow_start():
     def lost(seed, wait):
         driver = Driver(demo_world(seed=seed))
         requests(driver, Holder.AUTONOMY, Advice.NONE, [0] * wait)

@@ -48,7 +48,7 @@ def test_a_scenario_means_what_it_says(load):
         "default",
         "faded_lanes",
     ]
-    assert (world.believed(50).reaction_steps, world.truth(50).reaction_steps) == (10, 20)
+    assert (world.problem.reaction_steps, world.truth(50).reaction_steps) == (10, 20)
 
 
 @pytest.mark.parametrize(
@@ -94,6 +94,14 @@ def test_files_as_people_save_them(load, contents):
         ("gust: {size: [1, 1], interval: 0}", "under one step"),
         ("gust.interval: 3", "gust.interval has no effect: set gust.size"),
         ("bicycle.wheelbase: 3", "bicycle.wheelbase has no effect: set model"),
+        ("gust.random: true", "gust.random has no effect: set gust.size"),
+        ("mode: bicycle", "one of told, forecast, hidden"),
+        ("stretches.faded_lanes: {start: 1, end: 2, mode: mapped}", "one of told, forecast"),
+        ("random_stretches.faded_lanes.mean_duration: 3", "mean_interval is missing"),
+        ("random_stretches.faded: {mean_duration: 3, mean_interval: 3}", "mean faded_lanes"),
+        ("random_stretches.faded_lanes: {mean_duration: 0.01, mean_interval: 3}", "one step"),
+        ("reaction_spread: 30", "from 0 to 2"),
+        (under("flipteam_vehicle", "detect_conditions: true"), "under flipteam_arbiter"),
         ("reaction_time: 2", "give its true value as actual.reaction_time"),
         ("actual.reaction_tim: 2", "did you mean reaction_time"),
         ("actual.dt: 0.2", "cannot differ"),

@@ -6,7 +6,7 @@ from sim_worlds import demo_world
 from flipteam_ros.game import Action, Holder
 from flipteam_ros.gate import Advice
 from flipteam_ros.sim.car import LaneView
-from flipteam_ros.sim.trace import Logbook, Switch, cost_of
+from flipteam_ros.sim.trace import Handover, Logbook, cost_of
 
 
 def at(step):
@@ -35,7 +35,7 @@ def test_a_handoff_is_paid_once_in_whatever_order_its_news_comes(order):
     assert [step[1:] for step in logbook.steps] == [
         (Holder.AUTONOMY, Holder.HUMAN, Advice.TAKE_OVER, Action.HANDOFF)
     ]
-    assert logbook.switches == [Switch(pytest.approx(0.4), Holder.HUMAN, "asked")]
+    assert logbook.switches == [Handover(pytest.approx(0.4), Holder.HUMAN, "asked")]
     assert cost_of(world, logbook.steps) == pytest.approx(1 + (0.4 + 0.15) + (0.2 + 0.05))
 
 

@@ -8,6 +8,7 @@ from flipteam_ros.sim.car import steer
 
 
 def run(options: argparse.Namespace) -> int:
+    """Run the node until it is stopped."""
     with start_simulated("flipteam_controller", options.ros_args) as (runtime, world):
         send = command_sender(runtime, Holder.AUTONOMY)
         watch_lane(runtime, lambda view: send(steer(world, Holder.AUTONOMY, view)))

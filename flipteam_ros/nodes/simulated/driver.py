@@ -1,7 +1,6 @@
 """The simulated driver, and the lossy link that carries its requests to the arbiter."""
 
 import argparse
-from typing import Any
 
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate.status import Advice
@@ -35,7 +34,7 @@ class _DriverNode:
         self._driver.look(view)
         self._act()
 
-    def _see(self, authority: Any) -> None:
+    def _see(self, authority: Authority) -> None:
         self._driver.see(Holder(authority.mode), Advice(authority.advice), authority.stopped)
         self._act()
 
@@ -51,6 +50,7 @@ class _DriverNode:
 
 
 def run(options: argparse.Namespace) -> int:
+    """Run the node until it is stopped."""
     with start_simulated("flipteam_driver", options.ros_args) as (runtime, world):
         _DriverNode(runtime, world)
         runtime.spin_until_stopped()

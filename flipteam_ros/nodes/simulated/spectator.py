@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from flipteam_ros.game.rules import Holder
-from flipteam_ros.gate.status import Advice
+from flipteam_ros.gate.status import Advice, ConditionEstimate
 from flipteam_ros.msg import Authority, Intervention, Plan
 from flipteam_ros.nodes.runtime import Runtime, latched, start_node
-from flipteam_ros.nodes.simulated.shared import LANE_TOPIC, REQUESTS_TOPIC, watch_lane
+from flipteam_ros.nodes.simulated.shared import (
+    LANE_TOPIC,
+    REQUESTS_TOPIC,
+    watch_conditions,
+    watch_lane,
+)
 from flipteam_ros.sim.trace import Logbook
 from flipteam_ros.wiring import topics
 
@@ -16,6 +20,8 @@ _BACKLOG = 1000
 
 
 class Spectator:
+    """Writes what the nodes say into a logbook."""
+
     def __init__(self, runtime: Runtime, logbook: Logbook) -> None:
         self.runtime = runtime
         self.stopped = True
@@ -30,6 +36,7 @@ class Spectator:
         node.create_subscription(Intervention, REQUESTS_TOPIC, self._note_request, _BACKLOG)
         node.create_subscription(Plan, topics.PLAN.name, self._note_plan, latched())
         watch_lane(runtime, logbook.look, _BACKLOG)
+        watch_conditions(runtime, lambda: logbook.time, self._note_estimate)
 
     def awaited(self, standby: str, recording: bool) -> list[str]:
         """The nodes that are not yet ready. `standby` is the one that steers second."""
@@ -50,19 +57,23 @@ class Spectator:
         subscriptions = self.runtime.node.get_subscriptions_info_by_topic(f"/{topic}")
         return any(found.node_name == f"flipteam_{name}" for found in subscriptions)
 
-    def _see(self, authority: Any) -> None:
+    def _see(self, authority: Authority) -> None:
         self.stopped, self.reason = authority.stopped, authority.reason
         self._logbook.see(Holder(authority.mode), Advice(authority.advice), authority.switch_reason)
 
-    def _note_request(self, request: Any) -> None:
+    def _note_request(self, request: Intervention) -> None:
         hands_back = request.action == Intervention.HAND_BACK
         self._logbook.note_request(Holder.AUTONOMY if hands_back else Holder.HUMAN)
 
-    def _note_plan(self, _: Any) -> None:
+    def _note_estimate(self, estimate: ConditionEstimate) -> None:
+        self._logbook.estimate = estimate
+
+    def _note_plan(self, _: Plan) -> None:
         self._has_plan = True
 
 
 @contextmanager
 def spectate(logbook: Logbook) -> Iterator[Spectator]:
+    """Start ROS, and a node that listens."""
     with start_node("flipteam_demo", []) as runtime:
         yield Spectator(runtime, logbook)

@@ -7,16 +7,21 @@ import pytest
 from sim_worlds import VEHICLE_FILE, demo_world, paper_world
 
 from flipteam_ros.game import ACTIONS, Action, Holder, load_problem, solve, transition
-from flipteam_ros.sim.crowd import Crowd
-from flipteam_ros.sim.drive import drive, drive_alone
-from flipteam_ros.sim.luck import draw_luck
-from flipteam_ros.sim.policies import following
-from flipteam_ros.sim.rollout import roll_out
+from flipteam_ros.sim.batch import Batch
+from flipteam_ros.sim.drive import drive, drive_alone, drive_fixed
+from flipteam_ros.sim.driver import BatchDrivers
+from flipteam_ros.sim.monte_carlo import roll_out
+from flipteam_ros.sim.policies import always
 from flipteam_ros.sim.trace import cost_of
 from flipteam_ros.sim.world import the_game
 
 WAYWARD = {"ignore_probability": 0.4, "ignore_time": 1.0, "spontaneous_overrides": 10}
 OVERRIDES_PAY = {"override_probability": 0.8, "autonomy.fixed_takeover_cost": 0.05}
+RANDOM_ROAD = {
+    "gust.random": True,
+    "random_stretches.faded_lanes.mean_duration": 3,
+    "random_stretches.faded_lanes.mean_interval": 4,
+}
 WORLDS = {
     "the default drive": lambda: demo_world(),
     "a workload at which the state decides": lambda: demo_world({"human.workload": 0.15}),
@@ -24,6 +29,8 @@ WORLDS = {
     "a driver slower than the advice": lambda: demo_world(**{"actual.reaction_time": 2.5}),
     "a condition that ends under advice": lambda: demo_world(**{"stretches.faded_lanes.end": 10.5}),
     "a different car": lambda: demo_world(**{"actual.state_matrix": "1 1.9; 0 1"}),
+    "a random route": lambda: demo_world(**RANDOM_ROAD),
+    "a driver whose reactions vary": lambda: demo_world(reaction_spread=0.5, **RANDOM_ROAD),
     "the bare game": lambda: paper_world(),
     "advice that is not held": lambda: paper_world({"reaction_time": 0.3}, advice_hold=0),
     "a hold between two steps": lambda: paper_world({"reaction_time": 0.5}, advice_hold=0.27),
@@ -39,9 +46,7 @@ def test_a_vectorised_run_is_the_drive_through_the_gate(name):
     plans = solve(world.problem)
     gated = drive(world, plans)
     states = []
-    outcome = roll_out(
-        world, following(plans), draw_luck(world), 1, lambda _, now: states.append(now[0].copy())
-    )
+    outcome = roll_out(Batch(world), plans, lambda _, now: states.append(now[0].copy()))
     assert len(gated.switches) == outcome.switches[0] > 0
     np.testing.assert_allclose([step.view.state for step in gated.steps], states, atol=1e-9)
     assert cost_of(world, gated.steps) == pytest.approx(outcome.cost[0])
@@ -51,7 +56,15 @@ def test_a_vectorised_run_is_the_drive_through_the_gate(name):
 def test_a_fixed_authority_costs_the_same_in_both_forms(holder):
     world = demo_world()
     alone = drive_alone(world, holder, world.steps)
-    assert cost_of(world, alone) == pytest.approx(roll_out(world, holder, draw_luck(world), 1).cost)
+    assert cost_of(world, alone) == pytest.approx(roll_out(Batch(world), holder).cost)
+
+
+@pytest.mark.parametrize("holder", Holder)
+def test_a_fixed_policy_meets_the_same_driver_in_both_forms(holder):
+    world = demo_world(initial_authority=holder.other.value, reaction_spread=0.3, **WAYWARD)
+    outcome = roll_out(Batch(world), always(holder))
+    assert outcome.switches[0] > 0
+    assert cost_of(world, drive_fixed(world, holder, world.steps)) == pytest.approx(outcome.cost[0])
 
 
 def assert_frequency(hits, trials, probability):
@@ -74,12 +87,12 @@ def assert_frequency(hits, trials, probability):
 def test_frequencies_match_the_transition_tables(holder, action, probability):
     runs = 20_000
     world = the_game(load_problem(VEHICLE_FILE, {"override_probability": probability}))
-    crowd = Crowd(world, holder, runs)
+    batch, human = Batch(world, runs), np.full(runs, holder is Holder.HUMAN)
     advice = np.full(runs, ACTIONS.index(action))
-    crowd.play(0, np.ones((runs, 2)), lambda _: advice, next(draw_luck(world, runs)))
+    _, switching = BatchDrivers(batch).respond(0, advice, human, next(batch.draws()))
     human_acts, autonomy_acts = action is not Action.RETAIN, action is Action.HANDOFF
     expected = transition(holder, human_acts, autonomy_acts, probability)
-    assert_frequency(crowd.human.sum(), runs, expected)
+    assert_frequency((human ^ switching).sum(), runs, expected)
 
 
 def test_through_the_gate_overrides_succeed_with_p_and_handoffs_always():
