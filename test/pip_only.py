@@ -1,40 +1,84 @@
-"""A pytest plugin for `colcon test`: skip what needs a package that rosdep does not install."""
+"""A pytest plugin for `colcon test`: skip what needs a package that rosdep does not install.
 
-import re
+A test file is skipped if it imports an absent one, by itself or through our modules. What a test
+needs only as it runs, as through a command or a node, is listed in NEEDED_TO_RUN.
+"""
+
+import ast
+from fnmatch import fnmatch
+from functools import cache
 from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 
-PIP_ONLY = [
-    "dask",
-    "distributed",
-    "libfaketime",
-    "lz4",
-    "mcap",
-    "playwright",
-    "pyte",
-    "rosbags",
-    "zstandard",
-]
+TESTS = Path(__file__).parent
+BAGS = {"lz4", "mcap", "rosbags", "zstandard"}
+PIP_ONLY = {*BAGS, "dask", "distributed", "libfaketime", "playwright", "pyte"}
 ABSENT = {name for name in PIP_ONLY if find_spec(name) is None}
-# As Python, importlib.metadata and the flipteam command say it.
-COMPLAINT = re.compile(r"No module named '(\w+)|metadata was found for (\w+)|(\w+) is missing")
+NEEDED_TO_RUN = {
+    "analysis/*": BAGS,
+    "compatibility/*::*[[]flags]": BAGS,
+    "compatibility/*::*[[]json_keys]": BAGS,
+    "compatibility/*::*recording*": BAGS,
+    "nodes/test_demo.py::*record*": BAGS,
+    "nodes/*::*system_clock_is_set_back*": {"libfaketime"},
+    "nodes/test_launching.py::*keyboard*": {"pyte"},
+}
 
 
-def skip_if_a_package_is_absent(report):
-    if not report.failed:
-        return
-    said = "\n".join([report.longreprtext, *(text for _, text in report.sections)])
-    if needed := ABSENT.intersection(map("".join, COMPLAINT.findall(said))):
-        report.outcome = "skipped"
-        report.longrepr = (report.fspath, 1, f"needs `pip install {' '.join(sorted(needed))}`")
+def skip_reason(needed):
+    absent = sorted(ABSENT.intersection(needed))
+    return f"needs `pip install {' '.join(absent)}`" if absent else ""
 
 
-@pytest.hookimpl(hookwrapper=True)
-def pytest_make_collect_report():
-    skip_if_a_package_is_absent((yield).get_result())
+@cache
+def imported_names(path):
+    """What a file imports as it loads. Its functions may import more."""
+    names = []
+    for statement in ast.parse(path.read_bytes()).body:
+        if isinstance(statement, ast.Import):
+            names += [alias.name for alias in statement.names]
+        elif isinstance(statement, ast.ImportFrom):
+            names += [f"{statement.module}.{alias.name}" for alias in statement.names]
+    return names
 
 
-@pytest.hookimpl(hookwrapper=True)
-def pytest_runtest_makereport():
-    skip_if_a_package_is_absent((yield).get_result())
+def packages_behind(test_file):
+    """The packages that get imported with a test file."""
+    packages, seen, waiting = set(), set(), [test_file]
+    while waiting:
+        path = waiting.pop()
+        seen.add(path)
+        for name in imported_names(path):
+            packages.add(name.partition(".")[0])
+            waiting += set(our_files(name, test_file.parent)) - seen
+    return packages
+
+
+def our_files(name, folder):
+    """The files of the package, or of the tests' helpers, that importing a dotted name runs."""
+    parts = name.split(".")
+    for root in (folder, TESTS, TESTS.parent):
+        for length in range(1, len(parts) + 1):
+            stem = root.joinpath(*parts[:length])
+            yield from filter(Path.is_file, (stem.with_suffix(".py"), stem / "__init__.py"))
+
+
+class Unimportable(pytest.Module):
+    def collect(self):
+        pytest.skip(skip_reason(packages_behind(self.path)), allow_module_level=True)
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    if skip_reason(packages_behind(module_path)):
+        return Unimportable.from_parent(parent, path=module_path)
+    return None
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        name = f"{item.path.relative_to(TESTS).as_posix()}::{item.name}"
+        for pattern, needed in NEEDED_TO_RUN.items():
+            if fnmatch(name, pattern) and (reason := skip_reason(needed)):
+                item.add_marker(pytest.mark.skip(reason=reason))
