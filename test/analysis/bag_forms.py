@@ -1,5 +1,6 @@
 """The same messages, stored in each of the ways that bags really come."""
 
+import json
 import random
 import shutil
 import sqlite3
@@ -15,7 +16,7 @@ def form(function):
     return function
 
 
-def write_mcap(file, entries, definitions=True, **options):
+def write_mcap(file, entries, definitions=True, metadata=None, **options):
     with file.open("wb") as output:
         writer = Writer(output, **{"chunk_size": 4096, **options})
         writer.start(profile="ros2")
@@ -28,8 +29,16 @@ def write_mcap(file, entries, definitions=True, **options):
                 channels[entry.topic] = writer.register_channel(entry.topic, "cdr", schema)
             data = bytes(TYPES.serialize_cdr(entry.message, name))
             writer.add_message(channels[entry.topic], entry.time, data, entry.time)
+        if metadata:
+            writer.add_metadata("rosbag2", {"serialized_metadata": json.dumps(metadata)})
         writer.finish()
     return file
+
+
+def write_listing(folder, *names):
+    information = {"relative_file_paths": names, "message_count": 0}
+    (folder / "metadata.yaml").write_text(json.dumps({"rosbag2_bagfile_information": information}))
+    return folder
 
 
 def shuffled(entries):
@@ -85,7 +94,23 @@ def split_with_overlapping_times(folder, entries):
     folder.mkdir()
     for part in range(2):
         write_mcap(folder / f"run_{part}.mcap", entries[part::2])
+    return write_listing(folder, "run_0.mcap", "run_1.mcap")
+
+
+@form
+def split_with_dates_in_the_names(folder, entries):
+    folder.mkdir()
+    size = -(-len(entries) // 12)
+    for part in range(12):
+        name = f"{part}_run_2026_06_01-10_{part // 2:02}_{5 + 30 * (part % 2):02}.mcap"
+        write_mcap(folder / name, entries[part * size :][:size])
     return folder
+
+
+@form
+def split_with_dates_and_metadata(folder, entries):
+    names = [file.name for file in split_with_dates_in_the_names(folder, entries).iterdir()]
+    return write_listing(folder, *names)
 
 
 @form

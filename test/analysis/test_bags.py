@@ -9,6 +9,7 @@ from analysis.bag_making import (
     run_sql,
     storage_file,
     twist,
+    twist_stamped,
     write_ros1,
     write_ros2,
 )
@@ -17,9 +18,10 @@ from rosbags.interfaces import QosDurability
 
 from flipteam_ros.analysis.bags.bag import open_bag
 from flipteam_ros.analysis.bags.definitions import decoder
-from flipteam_ros.analysis.bags.folders import find_bags
+from flipteam_ros.analysis.bags.storage import ZSTD_MAGIC, Channel
 from flipteam_ros.analysis.bags.writer import BagWriter
 from flipteam_ros.analysis.errors import AnalysisError
+from flipteam_ros.wiring.types import MessageError
 
 ENTRIES = [Entry(i / 100, "/cmd_vel", twist(float(i))) for i in range(1500)]
 CLEAN = [(entry.time, entry.message.linear.x) for entry in ENTRIES]
@@ -159,13 +161,50 @@ def test_a_definition_in_idl_is_used(tmp_path):
     assert read(folder) == (CLEAN, [])
 
 
-def test_a_folder_of_bags_is_searched(tmp_path):
-    nested = write_ros2(tmp_path / "robot_a" / "monday", ENTRIES[:5])
-    loose = write_ros1(tmp_path / "old.bag", ENTRIES[:5])
-    assert find_bags(tmp_path) == [loose, nested]
-    assert find_bags(nested) == [nested]
-    other = write_ros1(tmp_path / "older.bag", ENTRIES[:5])
-    assert find_bags(tmp_path) == [loose, other, nested]
+IDL_FILES = {
+    "v/msg/Drive": """// generated from Drive.msg
+#include "geometry_msgs/msg/Twist.idl"
+#include <std_msgs/msg/Header.idl>
+module v { module msg {
+  @verbatim (language="comment", text="# not a directive")
+  struct Drive { std_msgs::msg::Header header; geometry_msgs::msg::Twist twist; }; }; };""",
+    "geometry_msgs/msg/Twist": """#include "geometry_msgs/msg/Vector3.idl"
+module geometry_msgs { module msg { struct Twist {
+  geometry_msgs::msg::Vector3 linear; geometry_msgs::msg::Vector3 angular; }; }; };""",
+    "geometry_msgs/msg/Vector3": """#pragma once
+module geometry_msgs { module msg { struct Vector3 { double x; double y; double z; }; }; };""",
+    "std_msgs/msg/Header": """#include "builtin_interfaces/msg/Time.idl"
+module std_msgs { module msg {
+  struct Header { builtin_interfaces::msg::Time stamp; string frame_id; }; }; };""",
+    "builtin_interfaces/msg/Time": """
+module builtin_interfaces { module msg { struct Time { int32 sec; uint32 nanosec; }; }; };""",
+}
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+@pytest.mark.parametrize("embedded", [1, len(IDL_FILES)])
+def test_idl_may_include_other_files_whether_or_not_the_bag_holds_them(embedded, newline):
+    files = list(IDL_FILES.items())[:embedded]
+    idl = "\n".join(f"{'=' * 80}\nIDL: {name}\n{text}" for name, text in files)
+    decode = decoder(Channel("/drive", "v/msg/Drive", "cdr", idl.replace("\n", newline)))
+    sent = twist_stamped(1.5, seconds=7)
+    message = decode(bytes(TYPES.serialize_cdr(sent, sent.__msgtype__)))
+    assert (message.header.stamp.sec, message.twist.linear.x) == (7, 1.5)
+
+
+@pytest.mark.parametrize("encoding", ["cdr", "ros1"])
+@pytest.mark.parametrize(
+    "name", ["nav_msgs/msg/Path", "sensor_msgs/msg/Joy", "flipteam_ros/msg/Authority"]
+)
+def test_bytes_that_do_not_fit_raise_one_kind_of_error(name, encoding):
+    decode, chance, refused = decoder(Channel("/t", name, encoding, "")), random.Random(3), 0
+    for _ in range(500):
+        body = bytes(chance.choices([0, 0, 0, 0, 1, 2, 255], k=chance.randrange(60)))
+        try:
+            decode(chance.choice([b"", b"\x00\x01\x00\x00", ZSTD_MAGIC]) + body)
+        except MessageError:
+            refused += 1
+    assert refused > 400
 
 
 def start_writing(folder):

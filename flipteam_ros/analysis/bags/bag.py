@@ -3,7 +3,6 @@
 import bisect
 import math
 import operator
-import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -11,13 +10,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import zstandard
-
-from flipteam_ros.analysis.bags import mcap_file, ros1_file, sqlite_file
-from flipteam_ros.analysis.bags.definitions import ZSTD_MAGIC, decoder, full_type_name
-from flipteam_ros.analysis.bags.folders import missing_parts, storage_files
+from flipteam_ros.analysis.bags.definitions import decoder, full_type_name
+from flipteam_ros.analysis.bags.folders import BagFiles, find_one_bag
+from flipteam_ros.analysis.bags.formats import open_storage
+from flipteam_ros.analysis.bags.names import read_listing, uncompressed_name
 from flipteam_ros.analysis.bags.storage import Channel, DamagedError, Route, Storage
 from flipteam_ros.analysis.errors import AnalysisError
+from flipteam_ros.wiring.types import MessageError
 
 _time_of = operator.itemgetter(0)
 
@@ -25,8 +24,10 @@ _time_of = operator.itemgetter(0)
 class Bag:
     """Made by `open_bag`."""
 
-    def __init__(self, path: Path, storages: list[Storage], faults: list[str]) -> None:
-        self.path = path
+    def __init__(self, found: BagFiles, storages: list[Storage], faults: list[str]) -> None:
+        self.path = found.path
+        self.files = found.files
+        self.notes = list(found.notes)
         self._storages = storages
         self._faults = faults
         self.counts: Counter[str] = Counter()
@@ -89,53 +90,45 @@ class Bag:
             lambda channel: decoder(channel) if channel.topic == topic else None
         ):
             for _, decode, data in batch:
-                with suppress(Exception):
+                with suppress(MessageError):
                     return decode(data)
         return None
 
 
 @contextmanager
-def open_bag(path: Path) -> Iterator[Bag]:
-    """Open a folder or a bare file. Nothing in it is changed."""
+def open_bag(source: Path | BagFiles) -> Iterator[Bag]:
+    """Open a folder, a bare file, or what `find_bags` found. Nothing in it is changed."""
+    found = source if isinstance(source, BagFiles) and source.files else None
+    found = found or find_one_bag(Path(str(source)))
+    path = found.path
+    if not found.files:
+        lack = "holds no .mcap, .db3 or .bag file" if path.exists() else "does not exist"
+        raise AnalysisError(f"{path} {lack}: give a bag's folder or file")
     with tempfile.TemporaryDirectory(prefix="flipteam-bag-") as scratch:
         storages, faults = [], []
-        try:
-            files = storage_files(path)
-            for file in files:
-                try:
-                    storages.append(_open_storage(file, Path(scratch)))
-                except DamagedError as error:
-                    faults.append(f"{file.name} cannot be read ({error})")
-        except OSError as error:
-            raise AnalysisError(f"{error.filename or path}: {error.strerror}") from error
+        for file in found.files:
+            try:
+                storages.append(open_storage(file, Path(scratch)))
+            except DamagedError as error:
+                faults.append(f"{file.name} cannot be read ({error})")
+            except OSError as error:
+                raise AnalysisError(f"{error.filename or path}: {error.strerror}") from error
         if not storages:
             raise AnalysisError(f"{path}: {'; '.join(faults)}")
         count = sum(storage.counts.total() for storage in storages)
-        bag = Bag(path, storages, faults + missing_parts(path, files, count))
+        bag = Bag(found, storages, [*faults, *(found.faults or _lost_files(found, count))])
         if not bag.counts.total():
             why = "; ".join(bag.faults) or "check that the recorder heard its topics"
             raise AnalysisError(f"{path} is empty, with no messages to read: {why}")
         yield bag
 
 
-def _open_storage(path: Path, scratch: Path) -> Storage:
-    with path.open("rb") as file:
-        magic = file.read(16)
-    if magic.startswith(ZSTD_MAGIC):
-        return _open_storage(_decompressed(path, scratch), scratch)
-    if magic.startswith(mcap_file.MAGIC):
-        return mcap_file.McapFile(path)
-    if magic.startswith(sqlite_file.MAGIC):
-        return sqlite_file.SqliteFile(sqlite_file.repaired(path, scratch))
-    if magic.startswith(ros1_file.MAGIC):
-        return ros1_file.Ros1File(path)
-    raise DamagedError("it is not an MCAP, sqlite3 or ROS 1 bag" if magic else "it is empty")
-
-
-def _decompressed(path: Path, scratch: Path) -> Path:
-    """A copy of as much as decompresses. Its own format then tells whether it is whole."""
-    copy = Path(tempfile.mkdtemp(dir=scratch)) / path.stem
-    with path.open("rb") as source, copy.open("wb") as target, suppress(zstandard.ZstdError):
-        reader = zstandard.ZstdDecompressor().stream_reader(source, read_across_frames=True)
-        shutil.copyfileobj(reader, target)
-    return copy
+def _lost_files(found: BagFiles, message_count: int) -> list[str]:
+    """Only metadata.yaml can tell that a first or last part is gone."""
+    if found.path.name in (file.name for file in found.files):
+        return []
+    listing = read_listing(found.files[0].parent)
+    present = {uncompressed_name(file.name) for file in found.files}
+    if present < listing.names and message_count < listing.message_count:
+        return [f"{name} is missing" for name in sorted(listing.names - present)]
+    return []

@@ -2,10 +2,12 @@
 
 import functools
 import re
+import struct
 from collections.abc import Callable
 from typing import Any
 
 from rosbags.interfaces.typing import Typesdict
+from rosbags.serde import SerdeError
 from rosbags.typesys import (
     Stores,
     TypesysError,
@@ -15,13 +17,12 @@ from rosbags.typesys import (
 )
 from rosbags.typesys.store import Typestore
 
-from flipteam_ros.analysis.bags.storage import Channel, decompress
+from flipteam_ros.analysis.bags.storage import ZSTD_MAGIC, Channel, DamagedError, decompress
 from flipteam_ros.analysis.errors import AnalysisError
 from flipteam_ros.resources import resource_path
+from flipteam_ros.wiring.types import MessageError
 
 Decoder = Callable[[bytes], Any]
-
-ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 _ACKERMANN = {
     "ackermann_msgs/msg/AckermannDrive": (
@@ -30,7 +31,20 @@ _ACKERMANN = {
     ),
     "ackermann_msgs/msg/AckermannDriveStamped": "std_msgs/Header header\nAckermannDrive drive\n",
 }
-_IDL_HEADING = re.compile(r"^={10,}\nIDL: .*\n", re.MULTILINE)
+_IDL_HEADING = re.compile(r"^={10,}\r?\nIDL: .*\n", re.MULTILINE)
+# A bag holds each included file after the one that includes it, and rosbags has no preprocessor.
+_IDL_DIRECTIVE = re.compile(r"^[ \t]*#.*$", re.MULTILINE)
+# Which of these rosbags raises for bytes that do not fit depends on where they stop fitting.
+_MISFITS = (
+    SerdeError,
+    DamagedError,
+    struct.error,
+    AssertionError,
+    IndexError,
+    ValueError,
+    OverflowError,
+    MemoryError,
+)
 
 
 def full_type_name(name: str) -> str:
@@ -53,7 +67,7 @@ def supplied_types() -> Typestore:
 
 
 def decoder(channel: Channel) -> Decoder:
-    """A function from a message's bytes to its object. It raises for bytes that do not fit."""
+    """A function from a message's bytes to its object. Bad bytes raise `MessageError`."""
     name = channel.type_name
     if channel.encoding not in ("cdr", "ros1"):
         raise AnalysisError(
@@ -65,15 +79,17 @@ def decoder(channel: Channel) -> Decoder:
             f"{channel.topic} has the type {name}, which the bag does not define: record it with "
             "`flipteam record`, or convert it with `ros2 bag convert` where that type is installed"
         )
-    if channel.encoding == "ros1":
-        return lambda data: store.deserialize_ros1(data, name)
-    deserialize = store.deserialize_cdr
+    is_cdr = channel.encoding == "cdr"
+    deserialize = store.deserialize_cdr if is_cdr else store.deserialize_ros1
 
     def decode(data: bytes) -> Any:
-        # Only metadata.yaml says that each message is compressed, but CDR never starts like this.
-        if data[0] and data.startswith(ZSTD_MAGIC):
-            data = decompress(data, "zstd")
-        return deserialize(data, name)
+        try:
+            # Only metadata.yaml says that each message is compressed, but CDR never starts so.
+            if is_cdr and data[0] and data.startswith(ZSTD_MAGIC):
+                data = decompress(data, "zstd")
+            return deserialize(data, name)
+        except _MISFITS as error:
+            raise MessageError(f"the bytes are no {name} ({error})") from error
 
     return decode
 
@@ -84,11 +100,9 @@ def _embedded_types(name: str, definition: str) -> Typestore | None:
     if not definition.strip():
         return None
     store = get_typestore(Stores.EMPTY)
-    types: Typesdict = {}
     try:
-        if _IDL_HEADING.match(definition) or re.search(r"^\s*module \w+ \{", definition, re.M):
-            for part in filter(str.strip, _IDL_HEADING.split(definition)):
-                types.update(get_types_from_idl(part))
+        if _IDL_HEADING.match(definition) or re.search(r"^\s*module\s+\w+\s*\{", definition, re.M):
+            types = _types_from_idl(definition)
         else:
             types = get_types_from_msg(definition, name)
         store.register(types)
@@ -96,3 +110,12 @@ def _embedded_types(name: str, definition: str) -> Typestore | None:
     except (TypesysError, KeyError, SyntaxError, RecursionError):
         return None
     return store
+
+
+def _types_from_idl(definition: str) -> Typesdict:
+    files = _IDL_HEADING.split(definition)
+    # Included files go first, since they may hold typedefs and constants for the others.
+    types = get_types_from_idl(_IDL_DIRECTIVE.sub("", "\n".join(reversed(files))))
+    included = set(re.findall(r'#\s*include\s*["<]([\w/]+)\.idl', definition))
+    # Some writers embed the type's own file alone.
+    return types if included <= types.keys() else {**supplied_types().fielddefs, **types}

@@ -1,112 +1,250 @@
-"""Which files make up a bag, and which bags a folder holds. metadata.yaml is only a hint."""
+"""Which bags a folder holds, and which of its files are one drive.
 
-import re
+metadata.yaml decides for the files that it lists. For the others a name only suggests it, since
+robot_1.mcap and robot_2.mcap look like two parts: each part must also go on where the last ended.
+"""
+
+import filecmp
+import itertools
+import tempfile
 from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-import yaml
-
+from flipteam_ros.analysis.bags.formats import open_storage
+from flipteam_ros.analysis.bags.names import (
+    METADATA,
+    FileName,
+    has_storage_name,
+    read_listing,
+    read_name,
+    uncompressed_name,
+)
+from flipteam_ros.analysis.bags.storage import DamagedError
 from flipteam_ros.analysis.errors import AnalysisError
 
-_STORAGE_NAME = re.compile(
-    r"(?P<series>[^.].*?)(_\d{4}(-\d\d){5}(?=_\d+\.bag))?(_(?P<part>\d+))?"
-    r"\.(?P<format>mcap|db3|bag)(\.active|\.zstd?)?"
-)
+# Seconds between the last message of one part and the first of the next. More is allowed where
+# the names are surely a recorder's, since sparse topics leave gaps.
+_LONGEST_GAP, _LONGEST_GAP_IN_A_SPLIT = 1.0, 10.0
+_LONGEST_OVERLAP = 0.5
+_FILES_NAMED = 4
 
 
-class Listing(NamedTuple):
-    """What metadata.yaml claims."""
+@dataclass(frozen=True)
+class BagFiles:
+    """The files of one drive."""
 
-    names: frozenset[str] = frozenset()
-    message_count: int = 0
+    path: Path
+    """What the bag is called: its folder if it has that to itself, or else its first file."""
+    files: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
+    """Why these files, and no others, were taken for one drive."""
+    faults: tuple[str, ...] = ()
+    """Parts that are missing."""
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+    def absolute(self) -> "BagFiles":
+        """The same bag, for a process with another working folder."""
+        return replace(self, files=tuple(file.absolute() for file in self.files))
 
 
-def has_storage_name(path: Path) -> bool:
-    return _STORAGE_NAME.fullmatch(path.name) is not None
+class _Part(NamedTuple):
+    """A file's name, and an outline of its content."""
+
+    file: Path
+    name: FileName
+    topics: frozenset[tuple[str, str]] = frozenset()
+    """With their types. Empty if the file has no message that can be read."""
+    start: float = 0.0
+    end: float = 0.0
+    recording_start: int | None = None
 
 
-def find_bags(path: Path) -> list[Path]:
-    """The bags at or below `path`; `path` itself if there are none, so that opening it explains."""
-    return _bags_below(path) or [path]
+def find_bags(path: Path) -> list[BagFiles]:
+    """The bags at or below `path`. If there are none, one with no files, which `open_bag` refuses.
+
+    A file that is given by its name is a bag by itself.
+    """
+    return _bags_below(path) or [BagFiles(path, (path,) if path.is_file() else ())]
 
 
-def _bags_below(path: Path) -> list[Path]:
+def find_one_bag(path: Path) -> BagFiles:
+    """The bag that is the folder or file `path`, whatever its subfolders hold."""
+    try:
+        bags = _bags_in(path) if path.is_dir() else []
+    except OSError as error:
+        raise AnalysisError(f"{error.filename or path}: {error.strerror}") from error
+    if len(bags) > 1 and bags[0].path != path:
+        names = _names(bag.files[0] for bag in bags)
+        raise AnalysisError(f"{path} holds several bags ({names}): give one of them")
+    return bags[0] if bags else BagFiles(path, (path,) if path.is_file() else ())
+
+
+def _bags_below(path: Path) -> list[BagFiles]:
     try:
         if not path.is_dir():
             return []
-        series = _series(path)
+        bags = _bags_in(path)
         folders = sorted(item for item in path.iterdir() if item.is_dir() and not item.is_symlink())
     except OSError:
-        return [path]
+        return [BagFiles(path)]
     below = [bag for folder in folders for bag in _bags_below(folder)]
-    if len(series) == 1 or (not series and not below and (path / "metadata.yaml").exists()):
-        files = series[0] if series else []
-        return [files[0] if below and len(files) == 1 else path, *below]
-    return [file for files in series for file in files] + below
+    if not bags and not below and (path / METADATA).exists():
+        return [BagFiles(path)]
+    if below and len(bags) == 1 and len(bags[0].files) == 1:
+        bags = [replace(bags[0], path=bags[0].files[0])]
+    return bags + below
 
 
-def storage_files(path: Path) -> list[Path]:
-    """The files of the one bag at `path`, in the order of their numbers."""
-    if not path.exists():
-        raise AnalysisError(f"{path} does not exist: give a bag's folder or file")
-    if not path.is_dir():
-        return [path]
-    series = _series(path)
-    if not series:
-        raise AnalysisError(
-            f"{path} holds no .mcap, .db3 or .bag file: give a bag's folder or file"
-        )
-    if len(series) > 1:
-        names = ", ".join(files[0].name for files in series)
-        raise AnalysisError(f"{path} holds several bags ({names}): give one of them")
-    return series[0]
-
-
-def missing_parts(path: Path, files: list[Path], message_count: int) -> list[str]:
-    """A line for each file that a split bag has evidently lost."""
-    if not path.is_dir():
-        return []
-    parts = {_part(file) for file in files}
-    faults = [
-        f"part {part + 1} of {path.name} is missing"
-        for part in sorted(parts)[:-1]
-        if part + 1 not in parts
-    ]
-    listing = _listing(path)
-    present = {_uncompressed_name(file.name) for file in files}
-    if not faults and present < listing.names and message_count < listing.message_count:
-        faults = [f"{name} is missing" for name in sorted(listing.names - present)]
-    return faults
-
-
-def _series(folder: Path) -> list[list[Path]]:
-    """The storage files of a folder, grouped into recordings by their names."""
-    groups: dict[tuple[str, str], dict[str, Path]] = defaultdict(dict)
+def _bags_in(folder: Path) -> list[BagFiles]:
+    files: dict[str, Path] = {}
     for file in sorted(folder.iterdir()):
-        if file.is_file() and (match := _STORAGE_NAME.fullmatch(file.name)):
+        if file.is_file() and has_storage_name(file):
             # A file sorts before its compressed twin, which may be unfinished.
-            groups[match["series"], match["format"]].setdefault(_uncompressed_name(file.name), file)
-    listed = _listing(folder).names if len(groups) > 1 else frozenset()
-    named = [file for group in groups.values() if listed & group.keys() for file in group.values()]
-    series = [named] if named else [list(group.values()) for group in groups.values()]
-    return [sorted(files, key=_part) for files in series]
+            files.setdefault(uncompressed_name(file.name), file)
+    listed_names = read_listing(folder).names
+    listed = sorted((files[name] for name in sorted(files) if name in listed_names), key=_number)
+    others = [file for file in files.values() if file not in listed]
+
+    series: dict[tuple[str, str], list[Path]] = defaultdict(list)
+    for file in others:
+        series[read_name(file)[:2]].append(file)
+    bags = []
+    if listed:
+        strays = [_outline(file) for file in others]
+        bag, left = _listed_bag(listed, strays)
+        series = {key: [file for file in group if file in left] for key, group in series.items()}
+        bags.append(bag)
+    for group in series.values():
+        if len(group) > 1:
+            bags += _bags_by_content([_outline(file) for file in group])
+        elif group:
+            notes = (f"{group[0].name} is a bag of its own: {METADATA} does not list it",)
+            bags.append(BagFiles(group[0], tuple(group), notes if listed else ()))
+    if len(bags) == 1 or listed:
+        bags[0] = replace(bags[0], path=folder)
+    return [replace(bag, faults=_missing_parts(bag)) for bag in bags]
 
 
-def _part(file: Path) -> int:
-    match = _STORAGE_NAME.fullmatch(file.name)
-    return int(match["part"] or 0) if match else 0
+def _listed_bag(listed: list[Path], strays: list[_Part]) -> tuple[BagFiles, set[Path]]:
+    """The bag that metadata.yaml describes, and the other files that are no part or copy of it."""
+    files, notes, left = list(listed), [], set()
+    if len(listed) > 1:
+        notes.append(f"{_names(listed)} were read as one drive: {METADATA} lists them")
+    parts = [_outline(file) for file in listed] if strays else []
+    for stray in sorted(strays, key=lambda part: _number(part.file)):
+        name = stray.file.name
+        if twin := next((f for f in files if filecmp.cmp(f, stray.file, shallow=False)), None):
+            notes.append(f"{name} was left out: it is a copy of {twin.name}")
+        elif stray.name[:2] == parts[-1].name[:2] and not _why_apart(parts[-1], stray, True):
+            notes.append(f"{name} was read too: it goes on from {parts[-1].file.name}")
+            files.append(stray.file)
+            parts.append(stray)
+        else:
+            left.add(stray.file)
+    return BagFiles(listed[0], tuple(files), tuple(notes)), left
 
 
-def _uncompressed_name(name: str) -> str:
-    return re.sub(r"\.zstd?$", "", name)
+def _bags_by_content(parts: list[_Part]) -> list[BagFiles]:
+    """Chain files whose names differ only in a number or a date."""
+    is_split = any(p.name.part == 0 or (p.name.dated and p.name.part) for p in parts)
+    drives: list[list[_Part]] = []
+    reasons: list[str] = []
+    for part in sorted((p for p in parts if p.topics), key=lambda p: (p.start, _number(p.file))):
+        nearest_first = sorted(drives, key=lambda drive: abs(part.start - drive[-1].end))
+        why = [_why_apart(drive[-1], part, is_split) for drive in nearest_first]
+        if "" in why:
+            nearest_first[why.index("")].append(part)
+        else:
+            drives.append([part])
+            reasons.append(why[0] if why else "")
+    for part in (part for part in parts if not part.topics):
+        # It has no time to go by. In a split it is most likely the part that a crash cut short.
+        lacking = [d for d in drives if all(p.name.part != part.name.part for p in d)]
+        if is_split and lacking:
+            lacking[-1].append(part)
+        else:
+            drives.append([part])
+            reasons.append("")
+
+    bags = []
+    for drive, reason in zip(drives, reasons, strict=True):
+        files = tuple(sorted((part.file for part in drive), key=_number))
+        notes = [f"{files[0].name} starts another drive: {reason}"] if reason else []
+        if len(files) > 1:
+            notes.append(f"{_names(files)} were read as one drive: each goes on from the last")
+        if first := _number(files[0]) if is_split else 0:
+            notes.append(f"the recording's parts before number {first} are not here")
+        bags.append(BagFiles(files[0], files, tuple(notes)))
+    return sorted(bags, key=lambda bag: bag.path)
 
 
-def _listing(folder: Path) -> Listing:
-    try:
-        with (folder / "metadata.yaml").open("rb") as file:
-            claims = yaml.safe_load(file)["rosbag2_bagfile_information"]
-        names = (_uncompressed_name(Path(name).name) for name in claims["relative_file_paths"])
-        return Listing(frozenset(names), int(claims["message_count"]))
-    except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError):
-        return Listing()
+def _why_apart(last: _Part, part: _Part, is_split: bool) -> str:
+    """Why `part` does not continue the drive that ends with `last`, or "" if it does."""
+    other, gap = last.file.name, part.start - last.end
+    lengths = last.end - last.start, part.end - part.start
+    if gap < -min(_LONGEST_OVERLAP, min(lengths) / 2):
+        return f"it covers the same time as {other}"
+    if last.name.part is None or part.name.part is None:
+        skipped = 0
+    elif (skipped := part.name.part - last.name.part - 1) < 0:
+        return f"its number does not follow that of {other}"
+    if part.recording_start and part.recording_start == last.recording_start:
+        return ""
+    allowed = _LONGEST_GAP_IN_A_SPLIT + 2 * skipped * max(lengths) if is_split else _LONGEST_GAP
+    if gap > allowed:
+        return f"it begins {_duration(gap)} after {other} ends"
+    if last.topics.isdisjoint(part.topics):
+        return f"it has no topic in common with {other}"
+    return ""
+
+
+def _missing_parts(bag: BagFiles) -> tuple[str, ...]:
+    numbers = sorted({_number(file) for file in bag.files if read_name(file).part is not None})
+    return tuple(
+        f"part {number + 1} of {bag.path.name} is missing"
+        if following == number + 2
+        else f"parts {number + 1} to {following - 1} of {bag.path.name} are missing"
+        for number, following in itertools.pairwise(numbers)
+        if following > number + 1
+    )
+
+
+def _outline(file: Path) -> _Part:
+    part = _Part(file, read_name(file))
+    with tempfile.TemporaryDirectory(prefix="flipteam-bag-") as scratch:
+        try:
+            storage = open_storage(file, Path(scratch))
+            span = storage.span()
+        except (DamagedError, OSError):
+            # Opening the bag will tell what is wrong with it.
+            return part
+    if span is None:
+        return part
+    return part._replace(
+        topics=frozenset(channel[:2] for channel in storage.channels.values()),
+        start=span[0] / 1e9,
+        end=span[1] / 1e9,
+        recording_start=storage.recording_start(),
+    )
+
+
+def _number(file: Path) -> int:
+    return read_name(file).part or 0
+
+
+def _names(files: Iterable[Path]) -> str:
+    names = [file.name for file in files]
+    if len(names) > _FILES_NAMED:
+        return f"the {len(names)} files from {names[0]} to {names[-1]}"
+    return f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.1f} s"
+    return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.0f} hours"

@@ -34,6 +34,8 @@ _UNREADABLE = (DamagedError, McapError, struct.error, ValueError, OverflowError,
 
 
 class McapFile(Storage):
+    """A file in rosbag2's default format."""
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._schemas: dict[int, records.Schema] = {}
@@ -41,6 +43,7 @@ class McapFile(Storage):
             self._scan()
 
     def read(self, block: Block, routes: Mapping[int, Route]) -> list[tuple[int, Route, bytes]]:
+        """The messages of a block whose channels have a route."""
         data = self._records_of(block.start, block.stop)
         found = []
         unpack, header_size, message = _MESSAGE.unpack_from, _MESSAGE.size, int(Opcode.MESSAGE)
@@ -61,7 +64,11 @@ class McapFile(Storage):
                 return False
             file.seek(0)
             try:
-                summary = SeekingReader(file).get_summary()
+                reader = SeekingReader(file)
+                summary = reader.get_summary()
+                for record in reader.iter_metadata() if summary and summary.metadata_indexes else ():
+                    if text := record.metadata.get("serialized_metadata"):
+                        self.metadata = text
             except (*_UNREADABLE, OSError):
                 return False
         if not (summary and summary.chunk_indexes and summary.schemas and summary.statistics):

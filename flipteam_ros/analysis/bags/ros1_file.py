@@ -32,6 +32,8 @@ Fields = dict[bytes, bytes]
 
 
 class Ros1File(Storage):
+    """A file that ROS 1's `rosbag record` wrote."""
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._size = path.stat().st_size
@@ -51,6 +53,7 @@ class Ros1File(Storage):
                 self.faults.add(CUT_OFF)
 
     def read(self, block: Block, routes: Mapping[int, Route]) -> list[tuple[int, Route, bytes]]:
+        """The messages of a block whose channels have a route."""
         found = []
         try:
             chunk, offset = self._chunk_at(block.start), 0

@@ -49,6 +49,8 @@ def repaired(path: Path, scratch: Path) -> Path:
 
 
 class SqliteFile(Storage):
+    """A file in rosbag2's earlier default format."""
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         with self._connect() as database:
@@ -57,8 +59,12 @@ class SqliteFile(Storage):
             except sqlite3.DatabaseError as error:
                 raise DamagedError(error) from error
             self._survey(database)
+            with suppress(sqlite3.DatabaseError):
+                for (text,) in database.execute("SELECT metadata FROM metadata ORDER BY id"):
+                    self.metadata = str(text)
 
     def read(self, block: Block, routes: Mapping[int, Route]) -> list[tuple[int, Route, bytes]]:
+        """The messages of a block whose channels have a route."""
         query = (
             "SELECT timestamp, topic_id, data FROM messages WHERE id >= ? AND id < ? "
             f"AND typeof(timestamp) = 'integer' AND topic_id IN ({','.join('?' * len(routes))})"

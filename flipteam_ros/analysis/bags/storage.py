@@ -9,15 +9,19 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import lz4.frame
+import yaml
 import zstandard
 
 Route = TypeVar("Route")
 
+ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 CUT_OFF = "is cut off"
 DAMAGED = "has a damaged stretch, which was left out"
 
 
 class Channel(NamedTuple):
+    """One topic with one type, as a file describes it."""
+
     topic: str
     type_name: str
     encoding: str
@@ -50,6 +54,23 @@ class Storage(ABC):
         self.counts: Counter[int] = Counter()
         self.blocks: list[Block] = []
         self.faults: set[str] = set()
+        self.metadata = ""
+        """The copy of metadata.yaml that rosbag2 keeps in each part, if there is one."""
+
+    def recording_start(self) -> int | None:
+        """The log time at which the whole recording began, if the file says."""
+        try:
+            return int(yaml.safe_load(self.metadata)["starting_time"]["nanoseconds_since_epoch"])
+        except (yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError):
+            return None
+
+    def span(self) -> tuple[int, int] | None:
+        """The first and the last log time, or None if no message can be read."""
+        blocks = sorted(self.blocks)
+        for block in reversed(blocks):
+            if messages := self.read(block, self.channels):
+                return blocks[0].earliest, max(time for time, _, _ in messages)
+        return None
 
     @abstractmethod
     def read(self, block: Block, routes: Mapping[int, Route]) -> list[tuple[int, Route, bytes]]:

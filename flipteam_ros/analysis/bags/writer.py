@@ -16,6 +16,8 @@ _KEEP_LAST, _RELIABLE, _TRANSIENT_LOCAL, _VOLATILE, _AUTOMATIC = 1, 1, 1, 2, 1
 
 
 class BagWriter:
+    """Creates `folder`, which must be new."""
+
     def __init__(self, folder: Path) -> None:
         try:
             folder.mkdir(parents=True)
@@ -33,6 +35,7 @@ class BagWriter:
         self.counts: Counter[int] = Counter()
 
     def add_channel(self, topic: str, type_name: str, definition: str, latched: bool) -> int:
+        """Describe a topic, and return the number by which to write to it."""
         if type_name not in self._schemas:
             schema = self._mcap.register_schema(type_name, "ros2msg", definition.encode())
             self._schemas[type_name] = schema
@@ -43,6 +46,7 @@ class BagWriter:
         return int(channel)
 
     def write(self, channel: int, time: int, data: bytes) -> None:
+        """Add a serialised message, with its log time in nanoseconds."""
         self._mcap.add_message(channel, log_time=time, data=data, publish_time=time)
         self.counts[channel] += 1
         first, last = self._span or (time, time)
@@ -54,6 +58,7 @@ class BagWriter:
         os.fsync(self._file.fileno())
 
     def close(self) -> None:
+        """Finish the file, and write metadata.yaml."""
         with self._file:
             self._mcap.finish()  # type: ignore[no-untyped-call]
         first, last = self._span or (0, 0)
