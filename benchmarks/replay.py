@@ -11,8 +11,8 @@ from pathlib import Path
 
 from rosbags.highlevel import AnyReader
 
-from flipteam_ros.analysis.replay.request import Request
-from flipteam_ros.analysis.replay.run import replay_bag
+from flipteam_ros.analysis.replay.bag_replay import replay_bag
+from flipteam_ros.analysis.replay.options import ReplayOptions
 from flipteam_ros.analysis.replay.summary import summarise
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
@@ -28,7 +28,7 @@ WRITERS = {
 
 
 def replay(bag):
-    return summarise(replay_bag(bag, Request()))
+    return summarise(replay_bag(bag, ReplayOptions()))
 
 
 def decode(bag, topics):

@@ -9,9 +9,8 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
-from flipteam_ros.analysis.replay.playback import prepare_playback
-from flipteam_ros.analysis.replay.request import Request, Topics
-from flipteam_ros.analysis.replay.tuning import read_tuning
+from flipteam_ros.analysis.replay.options import ReplayOptions, Topics, read_tuning
+from flipteam_ros.analysis.replay.ros2_play import prepare_playback
 
 ARGUMENTS = {
     "bag": (None, "The bag's folder or file."),
@@ -27,12 +26,12 @@ def start(context):
     given = context.launch_configurations
     scratch = Path(tempfile.mkdtemp(prefix="flipteam-replay-"))
     atexit.register(shutil.rmtree, scratch)
-    request = Request(
+    options = ReplayOptions(
         Topics(given["human"] or None, given["autonomy"] or None),
         read_tuning([Path(given["params_file"])] if given["params_file"] else []),
     )
     playback = prepare_playback(
-        Path(given["bag"]), request, given["namespace"], float(given["rate"]), scratch
+        Path(given["bag"]), options, given["namespace"], float(given["rate"]), scratch
     )
     return [
         Node(

@@ -4,14 +4,15 @@ import argparse
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from flipteam_ros.analysis.bags.folders import has_storage_name
+from flipteam_ros.analysis.bags.names import METADATA, has_storage_name
 from flipteam_ros.analysis.errors import AnalysisError
-from flipteam_ros.analysis.replay.request import Request, Topics
-from flipteam_ros.analysis.replay.tuning import read_tuning
+from flipteam_ros.analysis.replay.options import ReplayOptions, Topics, read_tuning
 from flipteam_ros.files.progress import show_progress
+from flipteam_ros.wiring.terms import split_terms
 
 
 def add_bag_options(parser: argparse.ArgumentParser) -> None:
+    """The parameters, and what a bag's topics mean."""
     add = parser.add_argument_group("bags (one from `flipteam record` needs none)").add_argument
     add(
         "--params",
@@ -33,10 +34,10 @@ def add_bag_options(parser: argparse.ArgumentParser) -> None:
     add("--state-topic", metavar="TOPIC", help="the topic of the state")
     add(
         "--state",
-        type=lambda text: tuple(filter(None, map(str.strip, text.split(",")))),
+        type=split_terms,
         default=(),
-        metavar="NAME,NAME",
-        help="the state's fields, such as pose.pose.position.y, or a CSV file's columns",
+        metavar="TERM,TERM",
+        help="fields or CSV columns, and terms of them: pose.pose.position.y, or e,rate(e)",
     )
     add(
         "--autonomy-flag",
@@ -46,23 +47,26 @@ def add_bag_options(parser: argparse.ArgumentParser) -> None:
     add("--namespace", help="the robot to read, if the bag holds several")
 
 
-def read_request(options: argparse.Namespace, baseline: Sequence[Path] = ()) -> Request:
+def read_request(options: argparse.Namespace, baseline: Sequence[Path] = ()) -> ReplayOptions:
+    """Read the files that the options name, and solve a problem among them."""
     topics = Topics(
         options.human,
         options.autonomy,
         options.state_topic,
-        options.state,
+        tuple(options.state),
         options.autonomy_flag,
         options.namespace,
+        options.condition,
+        tuple(options.autonomy_value),
     )
     with show_progress("planning") as progress:
         original = read_tuning(baseline, (), progress) if baseline else None
-        return Request(topics, read_tuning(options.params, options.set, progress), original)
+        return ReplayOptions(topics, read_tuning(options.params, options.set, progress), original)
 
 
 def protect_inputs(inputs: Sequence[Path], outputs: Iterable[Path | None]) -> None:
     """A slip of the hand must not replace a recording."""
     for output in filter(None, outputs):
-        in_bag = has_storage_name(output) or output.name == "metadata.yaml"
+        in_bag = has_storage_name(output) or output.name == METADATA
         if output.exists() and (in_bag or any(p.exists() and p.samefile(output) for p in inputs)):
             raise AnalysisError(f"{output} is an input or part of a bag: write to another file")

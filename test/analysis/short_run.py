@@ -28,3 +28,14 @@ def switches(summary):
 
 def renamed(entries, rename):
     return [entry._replace(topic=rename(entry.topic)) for entry in entries]
+
+
+def alert_problem():
+    """Autonomy never corrects an error, so the plan calls for the human whenever there is one."""
+    problem = {"dt": 0.1, "horizon": 20, "override_probability": 0}
+    for agent, loop, workload in (("human", 0.5, 0.01), ("autonomy", 1.0, 0.0)):
+        keys = {"closed_loop": loop, "state_cost": 1, "takeover_cost": 0, "fixed_takeover_cost": 1}
+        problem |= {
+            f"{agent}.{key}": value for key, value in (keys | {"workload": workload}).items()
+        }
+    return problem

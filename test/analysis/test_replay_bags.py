@@ -16,6 +16,7 @@ from analysis.bag_making import (
     header,
     in_order,
     make,
+    plan_message,
     run_sql,
     state,
     stream,
@@ -25,12 +26,15 @@ from analysis.bag_making import (
     write_ros1,
     write_ros2,
 )
-from analysis.short_run import RUN, SWITCHES, renamed, switches
+from analysis.short_run import RUN, SWITCHES, alert_problem, renamed, switches
 from rosbags.typesys.store import Typestore
 
-from flipteam_ros.analysis.replay.request import Request
-from flipteam_ros.analysis.replay.run import replay_bag
-from flipteam_ros.analysis.replay.series import Traces
+from flipteam_ros.analysis.replay.bag_replay import replay_bag
+from flipteam_ros.analysis.replay.journal import Traces
+from flipteam_ros.analysis.replay.options import ReplayOptions
+from flipteam_ros.cli.main import main
+from flipteam_ros.game import problem_from_parameters, solve
+from flipteam_ros.gate import Gate
 from flipteam_ros.wiring.settings import read_settings
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -48,7 +52,8 @@ def replay(flipteam, tmp_path):
 
 
 def course(summary):
-    return {k: v for k, v in summary.items() if k not in ("bag", "other_messages", "start_time")}
+    about_the_bag = ("bag", "files", "notes", "other_messages", "start_time")
+    return {key: value for key, value in summary.items() if key not in about_the_bag}
 
 
 def settings(seconds=0, parameters=None, topics=None, **more):
@@ -77,7 +82,10 @@ def test_switches_stops_and_overrides_are_told(replay):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_result_of_the_clean_bag(form, replay, flipteam, tmp_path):
-    assert course(flipteam("replay", FORMS[form](tmp_path / "form", RUN))) == course(replay(RUN))
+    summary = flipteam("replay", FORMS[form](tmp_path / "form", RUN))
+    assert course(summary) == course(replay(RUN))
+    expected = "read as one drive" if "split" in form else "is a copy" if "stray" in form else None
+    assert [expected in note for note in summary["notes"]] == ([True] if expected else [])
 
 
 def test_header_stamps_out_of_order_change_nothing(replay):
@@ -98,7 +106,7 @@ def test_numbers_taken_straight_from_the_bytes_are_the_messages_own(write, tmp_p
     entries = [Entry(0, "/state", plain), Entry(1, "/state", described)]
     entries += [Entry(2, "/human/cmd_vel", twist(1.0, 2.0))]
     entries += [Entry(3, "/autonomy/cmd_vel", twist_stamped(3.0, 4.0))]
-    replay_bag(write(tmp_path / "run.bag", entries), Request(), traces)
+    replay_bag(write(tmp_path / "run.bag", entries), ReplayOptions(), traces)
     assert traces.commands["human"].rows().tolist() == [[2, 1, 0, 0, 0, 0, 2]]
     assert traces.commands["autonomy"].rows().tolist() == [[3, 3, 0, 0, 0, 0, 4]]
     assert traces.states.rows().tolist() == [[0, 1.5, -2], [1, 1.5, -2]]
@@ -169,6 +177,24 @@ def test_messages_that_do_not_decode_are_left_out_with_a_note(flipteam, tmp_path
     ]
 
 
+@pytest.mark.parametrize("method", ["command", "state", "hand_back", "tick"])
+@pytest.mark.parametrize("bags", [1, 2])
+def test_a_bug_in_the_gate_is_not_taken_for_a_bad_message(method, bags, tmp_path, monkeypatch):
+    monkeypatch.setattr(Gate, method, lambda *_, **__: [][0])
+    with pytest.raises(IndexError):
+        main(["replay", *(str(write_ros2(tmp_path / f"bag{n}", RUN)) for n in range(bags))])
+
+
+def test_a_spoilt_plan_is_left_out_with_a_note_and_nav2s_path_without_one(replay):
+    plan = plan_message(solve(problem_from_parameters(alert_problem())))
+    path = Entry(0, "/plan", make("nav_msgs/Path", header=header(), poses=[]))
+    summary = replay([path, Entry(0, "/flipteam_plan", plan), *RUN])
+    assert summary["notes"] == [] and summary["lead"] is not None
+    plan.data = plan.data[:50]
+    (note,) = replay([Entry(0, "/flipteam_plan", plan), *RUN])["notes"]
+    assert note.startswith("1 messages on /flipteam_plan were left out")
+
+
 def test_ackermann_commands_need_no_definitions_and_no_parameters(flipteam, tmp_path):
     def ackermann(speed):
         rest = dict.fromkeys(
@@ -210,7 +236,6 @@ def test_a_twist_mux_bag_is_told_how_to_choose_as_twist_mux_did(replay):
     assert "--set handback=on_silence" in replay(FOREIGN, *named)["notes"][0]
     summary = replay(FOREIGN, *named, "--set", "handback=on_silence")
     assert [(time, to) for time, to, _ in switches(summary)] == [
-        (0, "autonomy"),
         (2, "human"),
         (3.5, "autonomy"),
     ]
@@ -285,6 +310,23 @@ def test_a_restarted_arbiter_starts_with_the_human_again(replay):
     restart = (3, "human", "human has authority from the start")
     assert switches(summary) == [SWITCHES[0], restart, *SWITCHES[2:]]
     assert summary["notes"] == ["the arbiter was restarted at 3.0 s"]
+    assert summary["overrides"]["granted"] == 1, "a restart is nobody's takeover"
+
+
+def test_a_recording_of_version_1_keeps_the_roles_that_its_arbiter_used(replay):
+    sources = {"joystick": 100, "tracker": 20, "navigation": 10}
+    parameters = {"initial_authority": "autonomy"}
+    for name, priority in sources.items():
+        parameters |= {f"topics.{name}.topic": name, f"topics.{name}.priority": priority}
+    commands = stream("/navigation", twist(1.0), 0, 3) + stream("/tracker", twist(2.0), 1, 2)
+    record = json.dumps({"version": 1, "parameters": parameters, "topics": {}, "started": 0})
+    old = [Entry(0, "/authority/settings", text(record)), *commands]
+    assert switches(replay(old)) == [
+        (1, "human", "the human overrode unasked, by a command from tracker")
+    ]
+    assert switches(replay([settings(0, parameters), *commands])) == []
+    what_if = replay(old, "--set", "topics.tracker.role=autonomy")
+    assert what_if["switches"] == [] and len(what_if["what_if"]["baseline"]["switches"]) == 1
 
 
 def test_the_first_releases_recording_replays_as_it_ran(flipteam):

@@ -18,12 +18,11 @@ from analysis.bag_making import (
     write_ros2,
 )
 from analysis.drive_bags import entries_of, simulate, write_recording
-from analysis.short_run import HAND_BACK, RUN, SWITCHES, TAKE_OVER, switches
+from analysis.short_run import HAND_BACK, RUN, SWITCHES, TAKE_OVER, alert_problem, switches
 
-from flipteam_ros.analysis.replay import run
-from flipteam_ros.analysis.replay.foresight import Foresight
-from flipteam_ros.analysis.replay.request import Request
-from flipteam_ros.analysis.replay.series import Series
+from flipteam_ros.analysis.replay.bag_replay import replay_bag
+from flipteam_ros.analysis.replay.journal import Series
+from flipteam_ros.analysis.replay.options import ReplayOptions
 from flipteam_ros.cli.main import main
 from flipteam_ros.game import Holder, problem_from_parameters, solve
 from flipteam_ros.resources import resource_path
@@ -114,16 +113,9 @@ def test_recorded_authority_that_differs_is_shown(topic, message, options, flipt
 
 
 def test_advice_is_followed_ignored_or_still_open_and_each_is_priced(flipteam, tmp_path):
-    # Autonomy never corrects an error, so the plan calls for the human whenever there is one.
-    problem = {"dt": 0.1, "horizon": 20, "override_probability": 0}
-    for agent, loop, workload in (("human", 0.5, 0.01), ("autonomy", 1.0, 0.0)):
-        keys = {"closed_loop": loop, "state_cost": 1, "takeover_cost": 0, "fixed_takeover_cost": 1}
-        problem |= {
-            f"{agent}.{key}": value for key, value in (keys | {"workload": workload}).items()
-        }
     errors = [0, 1, 0, 0, 1, 0, 0, 1]
     entries = [
-        Entry(0, "/plan", plan_message(solve(problem_from_parameters(problem)))),
+        Entry(0, "/plan", plan_message(solve(problem_from_parameters(alert_problem())))),
         Entry(0, "/authority/mode", text("autonomy")),
         *stream("/autonomy/cmd_vel", twist(1.0), 0, 8),
         *(e for at, x in enumerate(errors) for e in stream("/state", state(x), at, at + 1)),
@@ -137,6 +129,7 @@ def test_advice_is_followed_ignored_or_still_open_and_each_is_priced(flipteam, t
         (4, "followed"),
     ]
     assert summary["response_time"]["max"] == pytest.approx(0.63)
+    assert summary["lead"]["takeovers"] == [{"time": 4.64, "lead": 3.64}], "it was back in 2 s"
     assert summary["overrides"]["granted"] == 0
     assert summary["refused_hand_backs"][0]["time"] == 6
     assert summary["cost"] == pytest.approx(
@@ -168,22 +161,9 @@ def test_an_output_never_replaces_part_of_a_bag(flipteam, tmp_path):
     assert switches(flipteam("replay", bag)) == SWITCHES
 
 
-def test_deciding_ahead_gives_the_plans_own_answers():
-    _, plans, live = simulate(40, "vehicle")
-    states = [tuple(step.view.state) for step in live.steps]
-    states[150], states[300] = (np.nan, 0.0), (1.0,)
-    foresight = Foresight()
-    plan = foresight.applied_to(plans).default
-    foresight.expect(states, 40)
-    for index in sorted(set(range(400)) - {150, 300}):
-        asked = states[index], list(Holder)[index // 7 % 2], 3 * (index % 50 == 0)
-        action, margin = plans.default.decide(*asked)
-        assert plan.decide(*asked) == (action, pytest.approx(margin))
-
-
 def test_progress_rises_to_the_end(drive):
     shares = []
-    run.replay_bag(drive[2], Request(), progress=shares.append)
+    replay_bag(drive[2], ReplayOptions(), progress=shares.append)
     assert shares == sorted(shares) and shares[-1] == 1
 
 

@@ -1,6 +1,8 @@
 import json
 import os
 import socket
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -9,6 +11,7 @@ from analysis.bag_making import cut, write_ros1, write_ros2
 from analysis.short_run import RUN
 from distributed import LocalCluster
 
+from flipteam_ros.analysis.errors import AnalysisError
 from flipteam_ros.analysis.replay import fleet
 from flipteam_ros.cli.main import main
 
@@ -50,22 +53,65 @@ def test_jobs_give_the_same_summary(replay_fleet):
     assert replay_fleet("--json", "--jobs", "2") == replay_fleet("--json")
 
 
-def test_a_cluster_gives_the_same_summary(replay_fleet):
-    with LocalCluster(
-        n_workers=2,
+def local_cluster(workers):
+    return LocalCluster(
+        n_workers=workers,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,
         worker_dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
+    )
+
+
+def test_a_cluster_gives_the_same_summary(replay_fleet):
+    with local_cluster(2) as cluster:
         found = replay_fleet("--json", "--scheduler", cluster.scheduler_address)
         assert cluster.scheduler.n_tasks == 4
     assert found == replay_fleet("--json")
 
 
+def test_a_cluster_with_no_workers_says_so_and_gives_up(flipteam, tmp_path, monkeypatch):
+    monkeypatch.setattr(fleet, "_SECONDS_WITHOUT_WORKERS", 1)
+    with local_cluster(0) as cluster:
+        address = cluster.scheduler_address
+        told = flipteam("replay", write_ros2(tmp_path / "a", RUN), "--scheduler", address, status=2)
+    assert "has no workers: waiting" in told and f"`dask worker {address}`" in told
+
+
+@pytest.mark.parametrize(("lost", "told"), [("scheduler", "was lost"), ("workers", "no worker")])
+def test_what_finished_is_kept_when_a_cluster_is_lost(lost, told, tmp_path, monkeypatch):
+    def job(item, progress):
+        # Whichever bag is first finishes, and the others wait until the test is over.
+        with suppress(FileExistsError):
+            (tmp_path / "first").mkdir()
+            return item
+        while not (tmp_path / "over").exists():
+            time.sleep(0.01)
+        return item
+
+    def lose(done):
+        if done and cluster.workers and not ended:
+            ended.append(lost)
+            if lost == "scheduler":
+                cluster.sync(cluster.scheduler.close)
+            else:
+                monkeypatch.setattr(fleet, "_SECONDS_WITHOUT_WORKERS", 1)
+                cluster.scale(0)
+
+    ended = []
+    with local_cluster(1) as cluster:
+        try:
+            outcomes = fleet.run_fleet(job, "abc", lose, scheduler=cluster.scheduler_address)
+        finally:
+            (tmp_path / "over").touch()
+    errors = [outcome for outcome in outcomes if isinstance(outcome, AnalysisError)]
+    assert len(errors) == 2 and all(told in str(error) for error in errors)
+    assert sum(outcome == item for outcome, item in zip(outcomes, "abc", strict=True)) == 1
+
+
 def test_a_scheduler_that_does_not_answer_is_named(flipteam, tmp_path, monkeypatch):
-    monkeypatch.setattr(fleet, "_SECONDS_TO_CONNECT", 0.2)
+    monkeypatch.setattr(fleet, "_SECONDS_TO_ANSWER", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
@@ -78,5 +124,5 @@ def die_on_the_first(path, progress):
 
 def test_a_worker_that_dies_loses_only_its_own_bag():
     paths = [Path(str(number)) for number in range(3)]
-    results, failures = fleet.run_fleet(die_on_the_first, paths, lambda _: None, jobs=2)
-    assert (list(results.values()), list(failures)) == (["1", "2"], paths[:1])
+    died, *results = fleet.run_fleet(die_on_the_first, paths, lambda _: None, jobs=2)
+    assert results == ["1", "2"] and "0: its process died" in str(died)

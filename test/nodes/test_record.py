@@ -13,9 +13,9 @@ from std_msgs.msg import Bool
 
 from flipteam_ros.analysis.bags.bag import open_bag
 from flipteam_ros.analysis.errors import AnalysisError
-from flipteam_ros.analysis.replay.request import Request
-from flipteam_ros.analysis.replay.run import replay_bag
-from flipteam_ros.analysis.replay.series import Traces
+from flipteam_ros.analysis.replay.bag_replay import replay_bag
+from flipteam_ros.analysis.replay.journal import Traces
+from flipteam_ros.analysis.replay.options import ReplayOptions
 from flipteam_ros.analysis.replay.summary import summarise
 from flipteam_ros.nodes.record.message_text import definition_of
 
@@ -67,7 +67,7 @@ def test_a_recording_that_joins_late_is_a_standard_bag_of_all_that_was_heard_and
         ),
     }
     assert (last["pad"].linear.x, last["cmd_vel_out"].twist.linear.x) == (0.5, 2.0)
-    summary = summarise(replay_bag(graph.folder / "bag", Request()))
+    summary = summarise(replay_bag(graph.folder / "bag", ReplayOptions()))
     assert [switch["to"] for switch in summary["switches"]] == ["human", "autonomy"]
     assert summary["recorded"]["same_switches"]
 
@@ -84,7 +84,7 @@ def test_a_killed_recorder_leaves_a_bag_that_replays_up_to_its_last_second(graph
     killed = stream.message().twist.linear.x
     recorder.stop(signal.SIGKILL)
     traces = Traces()
-    assert "cut off" in replay_bag(graph.folder / "bag", Request(), traces).faults[0]
+    assert "cut off" in replay_bag(graph.folder / "bag", ReplayOptions(), traces).faults[0]
     assert traces.commands["human"].rows()[-1, 1] > killed - 1.5
 
 
@@ -94,7 +94,7 @@ def test_a_publisher_with_a_weaker_qos_that_comes_later_is_recorded_too(graph):
     graph.stream(graph.publisher(Twist, "human/cmd_vel", BEST_EFFORT), twist(1.0))
     wait_until_recorded(graph, "human/cmd_vel")
     assert recorder.stop(signal.SIGTERM) == 0
-    assert not replay_bag(graph.folder / "bag", Request()).faults
+    assert not replay_bag(graph.folder / "bag", ReplayOptions()).faults
 
 
 def test_an_existing_folder_is_refused(graph):

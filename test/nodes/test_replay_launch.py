@@ -8,8 +8,8 @@ from arbiter_rig import twist
 from geometry_msgs.msg import Twist, TwistStamped
 
 from flipteam_ros.analysis.errors import AnalysisError
-from flipteam_ros.analysis.replay.playback import prepare_playback
-from flipteam_ros.analysis.replay.request import Request, Topics
+from flipteam_ros.analysis.replay.options import ReplayOptions, Topics
+from flipteam_ros.analysis.replay.ros2_play import prepare_playback
 from flipteam_ros.wiring.settings import read_settings
 
 SETTINGS = read_settings({"topics.human.topic": "/pad", "topics.human.timeout": 5.0})
@@ -26,7 +26,7 @@ ROBOT = in_order(
 
 def prepare(folder, entries=ROBOT, namespace="replay", **topics):
     bag = write_ros2(folder / "bag", entries)
-    return prepare_playback(bag, Request(Topics(**topics)), namespace, 1.0, folder)
+    return prepare_playback(bag, ReplayOptions(Topics(**topics)), namespace, 1.0, folder)
 
 
 def test_only_inputs_are_played_and_all_of_them_away_from_the_robot(tmp_path):

@@ -5,7 +5,7 @@ import math
 import operator
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -93,6 +93,13 @@ class Bag:
                 with suppress(MessageError):
                     return decode(data)
         return None
+
+    def first_topic(self, topics: Collection[str]) -> str:
+        """Which of these topics has the earliest message, or "" if none has any."""
+        for batch in self.batches(lambda c: c.topic if c.topic in topics else None):
+            for _, topic, _ in batch:
+                return topic
+        return ""
 
 
 @contextmanager

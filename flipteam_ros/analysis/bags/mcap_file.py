@@ -66,7 +66,9 @@ class McapFile(Storage):
             try:
                 reader = SeekingReader(file)
                 summary = reader.get_summary()
-                for record in reader.iter_metadata() if summary and summary.metadata_indexes else ():
+                for record in (
+                    reader.iter_metadata() if summary and summary.metadata_indexes else ()
+                ):
                     if text := record.metadata.get("serialized_metadata"):
                         self.metadata = text
             except (*_UNREADABLE, OSError):

@@ -41,16 +41,6 @@ def has_storage_name(path: Path) -> bool:
     return _STORAGE_NAME.fullmatch(path.name) is not None
 
 
-def holds_bags(path: Path) -> bool:
-    """Whether `path` is a bag's file, or a folder with part of a bag somewhere below it."""
-    if not path.is_dir():
-        return has_storage_name(path)
-    return any(
-        item.name == METADATA or (has_storage_name(item) and item.is_file())
-        for item in path.rglob("*")
-    )
-
-
 def read_name(file: Path) -> FileName:
     """Take apart a name for which `has_storage_name` holds."""
     name = _STORAGE_NAME.fullmatch(file.name)

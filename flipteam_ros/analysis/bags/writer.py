@@ -8,7 +8,7 @@ import yaml
 from mcap.writer import CompressionType, Writer
 
 from flipteam_ros.analysis.errors import AnalysisError
-from flipteam_ros.files.atomic import write_atomically
+from flipteam_ros.files.disk import write_atomically
 
 # The newest that Humble knows. Later distributions read it too.
 _METADATA_VERSION = 5

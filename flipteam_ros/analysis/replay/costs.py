@@ -1,13 +1,13 @@
 """What the recorded states cost, by the plan that was in use at the time."""
 
 import math
+from array import array
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from flipteam_ros.analysis.replay.history import History
-from flipteam_ros.analysis.replay.series import Series
 from flipteam_ros.game import Holder, Plan, Problem
 from flipteam_ros.game.arrays import Floats
 from flipteam_ros.game.quadratic.plan import QuadraticPlan
@@ -16,7 +16,9 @@ from flipteam_ros.game.quadratic.plan import QuadraticPlan
 _DIVERGED = 1e30
 
 
-class Cost(NamedTuple):
+class DriveCost(NamedTuple):
+    """What a drive cost, in the problem's units."""
+
     states: float
     takeovers: float
     seconds: float
@@ -24,10 +26,11 @@ class Cost(NamedTuple):
 
     @property
     def total(self) -> float:
+        """Both parts."""
         return self.states + self.takeovers
 
 
-class _Stretch(NamedTuple):
+class _PricedRun(NamedTuple):
     """States one step apart, with no gap, under one model."""
 
     model: Problem | Plan
@@ -36,11 +39,14 @@ class _Stretch(NamedTuple):
 
 
 class Ledger:
+    """Keeps about one state a step, with the model that prices it."""
+
     def __init__(self, longest_gap: float) -> None:
         self._longest_gap = longest_gap
-        self._pages: list[tuple[Problem | Plan, Series]] = []
+        self._pages: list[tuple[Problem | Plan, array[float]]] = []
         self._due = math.inf
         self._spacing = 0.0
+        self._width = 0
 
     def use(self, plan: Plan | None) -> None:
         """Price the states from now on by this plan, or not at all."""
@@ -48,19 +54,20 @@ class Ledger:
         if plan:
             # A problem is far smaller than its plan, and a long bag may hold many.
             model = plan.problem if isinstance(plan, QuadraticPlan) else plan
-            self._pages.append((model, Series(len(plan.state_names))))
-            self._spacing = plan.dt / 2
+            self._pages.append((model, array("d")))
+            self._spacing, self._width = plan.dt / 2, len(plan.state_names)
 
     def add(self, time: float, state: Sequence[float]) -> None:
-        if time >= self._due:
+        """Keep a state, unless it comes too soon after the last or does not fit the plan."""
+        if time >= self._due and len(state) == self._width:
             self._due = time + self._spacing
-            self._pages[-1][1].add(time, state)
+            self._pages[-1][1].extend((time, *state))
 
-    def cost(self, history: History) -> Cost | None:
+    def cost(self, history: History) -> DriveCost | None:
         """None if no state could be priced."""
         return _priced(list(self._stretches()), history)
 
-    def estimate(self, actual: History, other: History) -> Cost | None:
+    def estimate(self, actual: History, other: History) -> DriveCost | None:
         """The cost had authority followed `other`, under the disturbances that the model infers.
 
         A plan with no closed loops cannot move the states, and prices them as they are.
@@ -80,22 +87,22 @@ class Ledger:
                         moved = states[step] + drift
                         drift = loops[would_be] @ moved - loops[was] @ states[step]
                         drift, states[step] = drift.clip(-_DIVERGED, _DIVERGED), moved
-            stretches.append(_Stretch(model, times, states))
+            stretches.append(_PricedRun(model, times, states))
         return _priced(stretches, other)
 
-    def _stretches(self) -> Iterator[_Stretch]:
-        for model, series in self._pages:
-            rows = series.rows()
+    def _stretches(self) -> Iterator[_PricedRun]:
+        for model, numbers in self._pages:
+            rows = np.frombuffer(numbers).reshape(-1, len(model.state_names) + 1)
             rows = rows[(np.abs(rows) < _DIVERGED).all(axis=1)]
             gaps = np.flatnonzero(np.diff(rows[:, 0]) > max(self._longest_gap, 1.5 * model.dt))
             for run in filter(len, np.split(rows, gaps + 1)):
                 sampled = run[:, 0]
                 times = np.arange(sampled[0], sampled[-1] + model.dt / 2, model.dt)
                 nearest = np.interp(times, sampled, np.arange(len(run))).round().astype(int)
-                yield _Stretch(model, times, run[nearest, 1:])
+                yield _PricedRun(model, times, run[nearest, 1:])
 
 
-def _priced(stretches: list[_Stretch], history: History) -> Cost | None:
+def _priced(stretches: list[_PricedRun], history: History) -> DriveCost | None:
     if not stretches:
         return None
     switch_times = np.array([switch.time for switch in history.switches])
@@ -112,4 +119,4 @@ def _priced(stretches: list[_Stretch], history: History) -> Cost | None:
             state = states[np.searchsorted(times + half_step, switch.time)]
             h, a = (float(model.takeover_cost(state, agent)) for agent in Holder)
             changing += h * max(switch.attempt, 1) if switch.is_override else h + a
-    return Cost(staying, changing, seconds)
+    return DriveCost(staying, changing, seconds)

@@ -1,5 +1,6 @@
 """A run's changes of authority, stops and advice, gathered from one status after another."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,31 +11,46 @@ from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate import Advice, Status
 
 FOLLOWED, IGNORED, OPEN = "followed", "ignored", "open"
+MATCHED, WITHDRAWN = "matched", "withdrawn"
+"""In place of `FOLLOWED` and `IGNORED`, for advice that no person can have seen."""
+
+SECONDS_OF_LAG = 0.1
+"""The recorder hears a cause a moment before it hears the arbiter's answer."""
 
 
-class Switch(NamedTuple):
+class AuthoritySwitch(NamedTuple):
+    """A change of holder."""
+
     time: float
     to: Holder
     reason: str
+    is_takeover: bool
+    """A person took authority, and was not given it by a restart."""
     is_override: bool
-    """The human took over without being asked to."""
+    """That person had not been asked to."""
     attempt: int = 0
     """The number of the attempt that got through; 0 if it was not counted."""
 
 
-class Span(NamedTuple):
+class Tenure(NamedTuple):
+    """A stretch of time under one holder."""
+
     start: float
     end: float
     holder: Holder
 
 
 class Refusal(NamedTuple):
+    """A hand-back that was refused."""
+
     time: float
     reason: str
 
 
 @dataclass(slots=True)
 class Stop:
+    """A stretch in which no command passed."""
+
     start: float
     end: float
     holder: Holder
@@ -42,6 +58,7 @@ class Stop:
 
     @property
     def reason(self) -> str:
+        """Its reasons in their order."""
         return ", then ".join(self.reasons)
 
 
@@ -58,31 +75,44 @@ class Episode:
 
 @dataclass
 class History:
+    """Times are in seconds."""
+
     first_holder: Holder
+    advice_is_shown: bool = True
     start: float = 0.0
     end: float = 0.0
-    switches: list[Switch] = field(default_factory=list)
+    switches: list[AuthoritySwitch] = field(default_factory=list)
     stops: list[Stop] = field(default_factory=list)
     advice: list[Episode] = field(default_factory=list)
     refusals: list[Refusal] = field(default_factory=list)
+    no_advice: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    """For how long each reason kept the plan from advising."""
     _latest: Status | None = None
 
     @property
     def holder(self) -> Holder:
+        """Who has authority at the end."""
         return self.switches[-1].to if self.switches else self.first_holder
 
-    def note(self, time: float, status: Status, attempt: int = 0) -> None:
+    def note(self, time: float, status: Status, attempt: int = 0, restarted: bool = False) -> None:
+        """Add whatever sets this status apart from the one before."""
         self.extend_to(time)
         before, self._latest = self._latest, status
         advised = before.advice if before else Advice.NONE
         switched = status.holder is not self.holder
         if switched:
-            unasked = status.holder is Holder.HUMAN and advised is not Advice.TAKE_OVER
+            taken = status.holder is Holder.HUMAN and not restarted
+            asked = self.advice_is_shown and advised is Advice.TAKE_OVER
             self.switches.append(
-                Switch(time, status.holder, status.switch_reason, unasked, attempt)
+                AuthoritySwitch(
+                    time, status.holder, status.switch_reason, taken, taken and not asked, attempt
+                )
             )
         if advised is not Advice.NONE and (switched or status.advice is Advice.NONE):
-            self.advice[-1].outcome = FOLLOWED if switched else IGNORED
+            if self.advice_is_shown and not restarted:
+                self.advice[-1].outcome = FOLLOWED if switched else IGNORED
+            else:
+                self.advice[-1].outcome = MATCHED if switched and not restarted else WITHDRAWN
         if status.advice is not Advice.NONE:
             if switched or advised is Advice.NONE:
                 self.advice.append(Episode(time, time, status.advice, status.urgent))
@@ -97,23 +127,31 @@ class History:
 
     def extend_to(self, time: float) -> None:
         """Whatever is under way has lasted until `time`."""
+        if self._latest and self._latest.no_advice_reason:
+            self.no_advice[self._latest.no_advice_reason] += time - self.end
         self.end = time
         if self._latest and self._latest.stopped:
             self.stops[-1].end = time
         if self._latest and self._latest.advice is not Advice.NONE:
             self.advice[-1].end = time
 
-    def excuse_the_start(self, seconds: float) -> None:
+    def drop_startup_stop(self, seconds: float) -> None:
         """A replayed gate stops until it hears a first command, which says nothing of the run."""
         if self.stops and self.stops[0].start == self.start and self.stops[0].end <= seconds:
             stop = self.stops.pop(0)
             if self.advice and self.advice[0].urgent and self.advice[0].end <= stop.end:
                 del self.advice[0]
 
-    def spans(self) -> list[Span]:
+    def drop_startup_takeover(self, seconds: float) -> None:
+        """A person who is heard this soon was driving when the recording began."""
+        if self.switches and self.switches[0].is_takeover and self.switches[0].time <= seconds:
+            self.first_holder = self.switches.pop(0).to
+
+    def spans(self) -> list[Tenure]:
+        """Who had authority when."""
         edges = [self.start, *(switch.time for switch in self.switches), self.end]
         holders = [self.first_holder, *(switch.to for switch in self.switches)]
-        return list(map(Span, edges, edges[1:], holders))
+        return list(map(Tenure, edges, edges[1:], holders))
 
     def human_holds(self, times: Floats) -> Flags:
         """At the very time of a switch, the new holder counts."""
@@ -122,7 +160,9 @@ class History:
         return held
 
 
-def differences(reference: History, other: History, tolerance: float) -> list[Span]:
+def differences(
+    reference: History, other: History, tolerance: float = SECONDS_OF_LAG
+) -> list[Tenure]:
     """The stretches longer than `tolerance` in which `other` has another holder, with that one."""
     start = max(reference.start, other.start)
     times = {switch.time for switch in reference.switches + other.switches if switch.time > start}
@@ -131,6 +171,6 @@ def differences(reference: History, other: History, tolerance: float) -> list[Sp
     differs = (human != reference.human_holds(edges[:-1])) & (np.diff(edges) > tolerance)
     holders = (Holder.AUTONOMY, Holder.HUMAN)
     return [
-        Span(float(edges[index]), float(edges[index + 1]), holders[int(human[index])])
+        Tenure(float(edges[index]), float(edges[index + 1]), holders[int(human[index])])
         for index in np.flatnonzero(differs)
     ]

@@ -51,18 +51,20 @@ function firstAtOrAfter(times, time) {
 
 function unpackCurves(stored) {
   const taken = new Set();
-  return stored.map((curve, index) => {
+  let coloursUsed = 0;
+  return stored.map((curve) => {
     const times = unpack(curve.times, Float64Array);
     const steps = times.slice(1).map((time, row) => time - times[row]).sort();
     const own = ["human", "autonomy"].includes(curve.side);
-    const further = own && taken.has(curve.side) && FURTHER_COLOURS[index % FURTHER_COLOURS.length];
+    const needsColour = own ? taken.has(curve.side) : ["guard", "belief"].includes(curve.side);
+    const further = needsColour && FURTHER_COLOURS[coloursUsed++ % FURTHER_COLOURS.length];
     taken.add(curve.side);
     return {
       ...curve, times,
       columns: curve.columns.map((column) => unpack(column, Float32Array)),
       longestStep: Math.max(0.5, 3 * curve.resolution, 3 * (steps[steps.length >> 1] ?? 0)),
       paint: () => further || colour(own ? curve.side : "ink"),
-      thickness: own ? 3 : 1.2,
+      thickness: own ? 3 : further ? 2 : 1.2,
     };
   });
 }
@@ -75,12 +77,15 @@ function lanesOf(stored, events) {
   const lanes = Object.entries(stored.authority).map(
     ([title, changes]) => ({title, bars: untilTheNext(changes, (holder) => holder)}));
   const differing = lasting("difference", () => "", () => "difference");
-  const conditions = untilTheNext(stored.conditions, () => "ignored").filter((bar) => bar.label);
+  const forecasts = lasting("forecast", (e) => `${e.subject}, ${e.detail}`, () => "ahead");
+  const conditions = lasting(
+    "condition", (e) => e.detail === "told" ? e.subject : `${e.subject} (${e.detail})`, () => "condition");
   return [
     ...lanes,
     ...(differing.length ? [{title: "Differs", bars: differing}] : []),
     {title: "Advice", bars: lasting("advice", (e) => spaced(e.subject), (e) => e.detail)},
     {title: "Stops", bars: lasting("stop", (e) => e.detail, () => "stop")},
+    ...(forecasts.length ? [{title: "Forecast", bars: forecasts}] : []),
     ...(conditions.length ? [{title: "Condition", bars: conditions}] : []),
   ];
 }
@@ -105,12 +110,13 @@ function showBag(index) {
 }
 
 function showLegend() {
+  const outcomes = new Set(bag.events.filter((e) => e.kind.endsWith("advice")).map((e) => e.detail));
   const entries = [
     ["human", colour("human")], ["autonomy", colour("autonomy")],
-    ...["followed", "ignored", "open"].map((outcome) => [`advice ${outcome}`, colour(outcome)]),
+    ...[...outcomes].map((outcome) => [`advice ${outcome}`, colour(outcome)]),
     ...bag.curves.filter((curve) => curve.side !== "state" && curve.name !== curve.side)
-      .map((curve) => [curve.name, curve.paint()]),
-    ["state, and replayed output", colour("ink")],
+      .map((curve) => [curve.side === "belief" ? `belief in ${curve.name}` : curve.name, curve.paint()]),
+    [bag.curves.some((curve) => curve.side === "output") ? "state, and replayed output" : "state", colour("ink")],
   ];
   byId("legend").replaceChildren();
   for (const [label, paint] of entries) {
@@ -204,8 +210,8 @@ function drawLane({title, bars}, top) {
   }
 }
 
-function drawPlot({title, lines}, top) {
-  let least = Infinity, greatest = -Infinity;
+function drawPlot({title, lines, range}, top) {
+  let [least, greatest] = range ?? [Infinity, -Infinity];
   const visible = lines.map(([index, column]) => {
     const curve = bag.curves[index], values = curve.columns[column];
     const first = Math.max(firstAtOrAfter(curve.times, view.start) - 1, 0);
@@ -288,7 +294,8 @@ onresize = matchMedia("(prefers-color-scheme: dark)").onchange = () => bag && dr
 if (data.fleet) {
   byId("fleet").hidden = false;
   showFindings(byId("fleet-findings"), data.fleet.findings);
-  addRow(byId("bags").tHead, "th", data.fleet.columns);
-  data.bags.forEach(({row}, index) => addRow(byId("bags").tBodies[0], "td", row, () => showBag(index)));
+  const [heading, ...rows] = data.fleet.table;
+  addRow(byId("bags").tHead, "th", heading);
+  rows.forEach((row, index) => addRow(byId("bags").tBodies[0], "td", row, () => showBag(index)));
 }
 if (data.bags.length) showBag(0);

@@ -8,11 +8,9 @@ from string import Template
 
 import numpy as np
 
-from flipteam_ros.analysis.replay.events import events_of
-from flipteam_ros.analysis.replay.findings import FLEET_COLUMNS, findings, fleet_row
-from flipteam_ros.analysis.replay.run import Replay
-from flipteam_ros.analysis.replay.series import Series, Traces
+from flipteam_ros.analysis.replay.journal import Replay, Series, Traces
 from flipteam_ros.analysis.replay.summary import Json
+from flipteam_ros.analysis.report.text import events_of, findings, fleet_table
 from flipteam_ros.game.arrays import Floats
 from flipteam_ros.wiring.commands import ACKERMANNS, TWISTS
 
@@ -26,29 +24,36 @@ _ACKERMANN_PARTS = ("speed", "steering_angle")
 
 def timeline(replay: Replay, summary: Json, traces: Traces, numbers: float) -> Json:
     """All that the page shows of one bag, with at most about `numbers` in its curves."""
-    sides = {source.name: source.side.value for source in replay.settings.gate.sources}
+    sides = {source.config.name: source.role.value for source in replay.settings.sources}
     commands = [(name, sides.get(name, "human"), s) for name, s in traces.commands.items()]
-    commands.append(("output", "output", traces.output))
+    if not replay.advice_only:
+        commands.append(("output", "output", traces.output))
     moving = sorted({part for _, _, series in commands for part in _moving_parts(series)})
     kind = replay.settings.commands.output_type
     parts = _TWIST_PARTS if kind in TWISTS else _ACKERMANN_PARTS if kind in ACKERMANNS else ()
-    share = numbers / (1 + len(commands))
+    share = numbers / (1 + len(commands) + len(traces.beliefs))
     curves = [_curve("state", "state", traces.states, range(traces.states.width), share)]
     curves += [_curve(name, side, series, moving, share) for name, side, series in commands]
-    plots = [
+    commanded = range(1, len(curves))
+    curves += [
+        _curve(name, "belief", series, [0], share) for name, series in traces.beliefs.items()
+    ]
+    beliefs = [[curve, 0] for curve in range(commanded.stop, len(curves))]
+    plots: list[Json] = [{"title": "belief", "lines": beliefs, "range": [0, 1]}] if beliefs else []
+    plots += [
         {"title": name, "lines": [[0, index]]}
         for index, name in enumerate(replay.state_names(traces.states.width))
     ]
     plots += [
         {
             "title": parts[part] if part < len(parts) else f"command {part + 1}",
-            "lines": [[curve, index] for curve in range(1, len(curves))],
+            "lines": [[curve, index] for curve in commanded],
         }
         for index, part in enumerate(moving)
     ]
     histories = {
-        "Replayed": replay.history,
-        "Recorded": replay.recorded,
+        "Replayed": None if replay.advice_only else replay.history,
+        "Recorded": replay.history if replay.advice_only else replay.recorded,
         "Baseline": replay.baseline,
     }
     words: dict[str, int] = {}
@@ -62,13 +67,11 @@ def timeline(replay: Replay, summary: Json, traces: Traces, numbers: float) -> J
         "name": summary["bag"],
         "duration": summary["duration"],
         "findings": findings(summary),
-        "row": fleet_row(summary),
         "authority": {
             name: [[round(start, 3), holder.value] for start, _, holder in history.spans()]
             for name, history in histories.items()
             if history
         },
-        "conditions": replay.conditions if len(replay.conditions) > 1 else [],
         "words": list(words),
         "events": events,
         "curves": curves,
@@ -77,11 +80,12 @@ def timeline(replay: Replay, summary: Json, traces: Traces, numbers: float) -> J
 
 
 def page(timelines: Sequence[Json], fleet: Json | None = None) -> str:
+    """The whole HTML file."""
     data: Mapping[str, object] = {
         "bags": timelines,
         "fleet": fleet
         and {
-            "columns": FLEET_COLUMNS,
+            "table": fleet_table(fleet),
             "findings": findings(fleet) + [("Failed", bag["error"]) for bag in fleet["failed"]],
         },
     }

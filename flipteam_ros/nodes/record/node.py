@@ -10,12 +10,11 @@ from std_msgs.msg import String
 
 from flipteam_ros.analysis.bags.writer import BagWriter
 from flipteam_ros.analysis.errors import AnalysisError
-from flipteam_ros.analysis.replay.layout import read_recorded
 from flipteam_ros.nodes.record.message_text import definition_of
 from flipteam_ros.nodes.record.tap import Heard, Tap
 from flipteam_ros.nodes.runtime import NodeError, Runtime, resolve, start_node
 from flipteam_ros.wiring import types
-from flipteam_ros.wiring.settings import read_settings
+from flipteam_ros.wiring.settings import RecordError, read_record, read_settings
 from flipteam_ros.wiring.topics import CLOCK, INPUTS, OUTPUTS, SETTINGS
 
 _SECONDS_BETWEEN_TAKES = 0.01
@@ -106,9 +105,9 @@ class Recorder:
     def _learn_topics(self, text: str) -> None:
         node = self._runtime.node
         try:
-            for topic in read_recorded(text).topics.values():
+            for topic in read_record(text).topics.values():
                 self._taps.setdefault(topic, Tap(node, resolve(node, topic)))
-        except (AnalysisError, NodeError) as error:
+        except (RecordError, NodeError) as error:
             self._runtime.warn(self._settings_topic, str(error))
 
     def _follow_the_graph(self, thoroughly: bool) -> None:

@@ -1,4 +1,4 @@
-"""The parameters and the plan that a user asks for, read once for any number of bags."""
+"""What a user asks of a replay: topics, parameters and a plan, read once for all bags."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -33,15 +33,41 @@ _PROBLEM_FAMILIES = {
 
 
 @dataclass(frozen=True)
+class Topics:
+    """What the user says about a bag. All of it may be left out for one of ours."""
+
+    human: str | None = None
+    autonomy: str | None = None
+    state: str | None = None
+    state_fields: tuple[str, ...] = ()
+    autonomy_flag: str | None = None
+    namespace: str | None = None
+    condition: str | None = None
+    autonomy_values: tuple[str, ...] = ()
+    """What the flag says while autonomy drives, if not true or `autonomy`."""
+
+
+@dataclass(frozen=True)
 class Tuning:
-    """It names no file, so it means the same on every machine of a cluster."""
+    """Parameters and a plan. It names no file, so it means the same all over a cluster."""
 
     parameters: Mapping[str, object] = field(default_factory=dict)
     plan: bytes | None = None
     """Takes the place of the plans in the bag."""
 
     def over(self, base: "Tuning") -> "Tuning":
+        """This, with `base` for whatever it leaves open."""
         return Tuning({**base.parameters, **self.parameters}, self.plan or base.plan)
+
+
+@dataclass(frozen=True)
+class ReplayOptions:
+    """All that a replay needs besides the bag."""
+
+    topics: Topics = field(default_factory=Topics)
+    tuning: Tuning = field(default_factory=Tuning)
+    baseline: Tuning | None = None
+    """What the robot ran with, where the bag does not say."""
 
 
 def read_tuning(
