@@ -10,6 +10,7 @@ import time
 
 import rclpy
 import yaml
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -23,16 +24,16 @@ _numbers = itertools.count()
 
 
 class Process:
-    """A child whose stdout and stderr go to one file."""
+    """A child whose stdout and stderr go to one file, or to the descriptor `output`."""
 
-    def __init__(self, command, environment, log_path):
+    def __init__(self, command, environment, log_path, output=None):
         self._log_path = log_path
         with log_path.open("wb") as log:
             self.popen = subprocess.Popen(
                 command,
                 env=environment,
                 stdin=subprocess.DEVNULL,
-                stdout=log,
+                stdout=log if output is None else output,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,
             )
@@ -93,9 +94,10 @@ class Graph:
         self._processes = []
         self._streams = []
 
-    def run(self, *command, **environment):
+    def run(self, *command, output=None, **environment):
         log_path = self.folder / f"process{len(self._processes)}.log"
-        process = Process(list(map(str, command)), self.environment | environment, log_path)
+        command = list(map(str, command))
+        process = Process(command, self.environment | environment, log_path, output)
         self._processes.append(process)
         return process
 
@@ -126,6 +128,17 @@ class Graph:
     def stream(self, publisher, message, rate=50):
         self._streams.append(Stream(publisher, message, rate))
         return self._streams[-1]
+
+    def diagnostics(self, node="flipteam_arbiter"):
+        """A dict that fills with the newest status of each name, without the node's prefix."""
+        statuses = {}
+
+        def hear(message):
+            if any(status.hardware_id == f"{self.namespace}/{node}" for status in message.status):
+                statuses.update({s.name.removeprefix(f"{node}: "): s for s in message.status})
+
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", hear, 10)
+        return statuses
 
     def call(self, service_type, name, request=None):
         client = self.node.create_client(service_type, name)

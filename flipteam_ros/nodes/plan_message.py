@@ -3,9 +3,11 @@
 import array
 
 from builtin_interfaces.msg import Time
+from rclpy.serialization import deserialize_message
 
-from flipteam_ros.game import PlanSet, plan_to_bytes
+from flipteam_ros.game import PlanError, PlanSet, plan_to_bytes
 from flipteam_ros.msg import Plan
+from flipteam_ros.nodes.advisor.protocol import PlanSummary
 
 
 def plan_message(plans: PlanSet, stamp: Time) -> Plan:
@@ -24,11 +26,14 @@ def plan_message(plans: PlanSet, stamp: Time) -> Plan:
     return message
 
 
+def plan_data(serialized: bytes) -> bytes:
+    """The plan file's bytes, from those of a whole message."""
+    try:
+        return bytes(deserialize_message(serialized, Plan).data)
+    except RuntimeError as error:
+        raise PlanError("its message is corrupt") from error
+
+
 def describe(plans: PlanSet) -> str:
     """The plans in one line."""
-    plan = plans.default
-    conditions = f", conditions {', '.join(plans.conditions)}" if plans.conditions else ""
-    return (
-        f"{plan.solver}, {plan.horizon} steps of {plan.dt:g} s, "
-        f"p = {plan.override_probability[0]:.3g}{conditions}"
-    )
+    return str(PlanSummary.of(plans))

@@ -22,7 +22,7 @@ from flipteam_ros.errors import FlipTeamError
 from flipteam_ros.nodes.signals import on_ending_signals
 
 _SECONDS_TO_NOTICE_A_SIGNAL = 0.05
-_SECONDS_BETWEEN_LIKE_WARNINGS = 5.0
+_SECONDS_BETWEEN_LIKE_LINES = 5.0
 _FILE_HINT = (
     ". Pass the file as `-p params_file:=FILE` (`problem_file` to the planner): the node then "
     "reads it itself, accepts more forms and names the fault"
@@ -90,7 +90,7 @@ class Runtime:
         self.executor.add_node(node)
         self.spin_deadline = math.inf
         self._spinning: Future[None] = Future()
-        self._warned_at: dict[tuple[str, str], float] = {}
+        self._logged_at: dict[tuple[str, str], float] = {}
 
     def spin(self, seconds: float) -> None:
         """Run callbacks for this long in real time, whatever any clock is set to."""
@@ -115,10 +115,20 @@ class Runtime:
 
     def warn(self, subject: str, text: str) -> None:
         """Log a warning, unless one like it, but for numbers and names, was logged just now."""
-        now, kind = time.monotonic(), (subject, _PARTICULARS.sub("", text))
-        if now >= self._warned_at.get(kind, -math.inf) + _SECONDS_BETWEEN_LIKE_WARNINGS:
-            self._warned_at[kind] = now
+        if self._is_news(subject, text):
             self.log.warning(f"{subject}: {text}")
+
+    def inform(self, subject: str, text: str) -> None:
+        """As `warn`, for what is no fault."""
+        if self._is_news(subject, text):
+            self.log.info(f"{subject}: {text}")
+
+    def _is_news(self, subject: str, text: str) -> bool:
+        now, kind = time.monotonic(), (subject, _PARTICULARS.sub("", text))
+        if now < self._logged_at.get(kind, -math.inf) + _SECONDS_BETWEEN_LIKE_LINES:
+            return False
+        self._logged_at[kind] = now
+        return True
 
 
 @contextmanager

@@ -1,15 +1,17 @@
 """The output: each command and stop that the gate lets through, as a message."""
 
 import copy
-from typing import Any, Protocol
+from abc import ABC, abstractmethod
+from typing import Any
 
 from rclpy.duration import Duration
+from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from flipteam_ros.gate.status import Values
 from flipteam_ros.nodes.arbiter import endpoints
 from flipteam_ros.nodes.arbiter.clock import Clock
-from flipteam_ros.nodes.messages import build_message, message_class
+from flipteam_ros.nodes.messages import Message, build_message
 from flipteam_ros.nodes.runtime import NodeError
 from flipteam_ros.wiring import cdr, keys, topics, types
 from flipteam_ros.wiring.commands import ACKERMANNS, TWISTS
@@ -18,79 +20,91 @@ from flipteam_ros.wiring.settings import Settings
 _SECONDS_FOR_THE_LAST_STOP = 1
 
 
-class Encoder(Protocol):
-    def command(self, values: Values, message: Any) -> Any: ...
+class Actuator(ABC):
+    """Publishes on `cmd_vel_out`, with the time of sending, and `frame_id` where there is none."""
 
-    def stop(self, remaining: Values | None) -> Any: ...
-
-
-class Actuator:
-    def __init__(self, node: Any, settings: Settings, clock: Clock) -> None:
-        self.type_name = settings.commands.output_type
-        encoder = _TwistEncoder if self.type_name in TWISTS else _MessageEncoder
-        self.encoder: Encoder = encoder(settings, clock)
+    def __init__(self, node: Node, settings: Settings, clock: Clock) -> None:
+        self._clock = clock
+        self._default_frame = keys.FRAME_ID.read(settings.parameters)
+        type_name, topic = settings.commands.output_type, topics.ACTUATOR.name
         try:
             # A depth of 1, so that a slow link is never sent old commands again.
-            self.publisher = node.create_publisher(
-                message_class(self.type_name),
-                topics.ACTUATOR.name,
-                QoSProfile(depth=1),
-                qos_overriding_options=endpoints.OVERRIDABLE,
+            self.output = endpoints.OutputTopic(
+                node, type_name, topic, QoSProfile(depth=1), overridable=True
             )
         except endpoints.BAD_OVERRIDE as error:
-            raise NodeError(
-                f"check the qos_overrides of {topics.ACTUATOR.name}: {error}"
-            ) from error
+            raise NodeError(f"check the qos_overrides of {topic}: {error}") from error
+
+    @abstractmethod
+    def forward(self, now: int, source: str, values: Values, message: Any) -> None:
+        """As `Listener.forward`. `message` is whatever the input gave the gate."""
+
+    @abstractmethod
+    def stop(self, remaining: Values | None) -> None:
+        """Send a stop, or a step of the ramp down to one."""
 
     def flush(self) -> None:
-        self.publisher.wait_for_all_acked(Duration(seconds=_SECONDS_FOR_THE_LAST_STOP))
+        """Give the last stop time to arrive."""
+        self.output.publisher.wait_for_all_acked(Duration(seconds=_SECONDS_FOR_THE_LAST_STOP))
 
 
-class _TwistEncoder:
-    """The gate carries each Twist's frame, or None, in place of its message."""
+def actuator_for(node: Node, settings: Settings, clock: Clock) -> Actuator:
+    """The actuator of the settings' output type."""
+    kind = _TwistActuator if settings.commands.output_type in TWISTS else _MessageActuator
+    return kind(node, settings, clock)
 
-    def __init__(self, settings: Settings, clock: Clock) -> None:
+
+class _TwistActuator(Actuator):
+    """Writes bytes. The gate carries each Twist's frame, or None, in place of its message."""
+
+    def __init__(self, node: Node, settings: Settings, clock: Clock) -> None:
+        super().__init__(node, settings, clock)
         self._stamped = settings.commands.output_type == types.TWIST_STAMPED
-        self._default_frame = self._frame = keys.FRAME_ID.read(settings.parameters).encode()
-        self._ros_time = clock.ros_time
+        self._frame = self._no_frame = self._default_frame.encode()
+        # Publisher.publish ends here too, after checks that cost a tenth of a command's time.
+        self._publish = self.output.publisher.handle.publish_raw
 
-    def command(self, values: Values, message: Any) -> bytes:
-        if not self._stamped:
-            return cdr.write_twist(values)
-        self._frame = self._default_frame if message is None else message
-        return cdr.write_twist_stamped(values, self._ros_time(), self._frame)
+    def forward(self, now: int, source: str, values: Values, message: bytes | None) -> None:
+        if self._stamped:
+            self._frame = message or self._no_frame
+            self._publish(cdr.write_twist_stamped(values, self._clock.ros_time(), self._frame))
+        else:
+            self._publish(cdr.write_twist(values))
 
-    def stop(self, remaining: Values | None) -> bytes:
+    def stop(self, remaining: Values | None) -> None:
         # In the frame of the last command, which the actuator is known to accept.
-        return self.command(remaining or cdr.ZERO_TWIST, self._frame)
+        self.forward(0, "", remaining or cdr.ZERO_TWIST, self._frame)
 
 
-class _MessageEncoder:
-    def __init__(self, settings: Settings, clock: Clock) -> None:
+class _MessageActuator(Actuator):
+    """Passes on the source's own message, of any type."""
+
+    def __init__(self, node: Node, settings: Settings, clock: Clock) -> None:
         commands = settings.commands
-        self._clock = clock
         self._is_ackermann = commands.output_type in ACKERMANNS
         self._stop = build_message(
             commands.output_type, commands.stop_fields, keys.STOP_MESSAGE.name
         )
         if any(commands.reader(commands.output_type)(self._stop)):
             raise NodeError("stop_message is no stop: make it finite, with no speed or steering")
-        if hasattr(self._stop, "header") and not self._stop.header.frame_id:
-            self._stop.header.frame_id = keys.FRAME_ID.read(settings.parameters)
+        super().__init__(node, settings, clock)
 
-    def command(self, values: Values, message: Any) -> Any:
+    def forward(self, now: int, source: str, values: Values, message: Message) -> None:
         if self._is_ackermann:
-            drive = getattr(message, "drive", message)
+            drive: Any = getattr(message, "drive", message)
             drive.speed, drive.steering_angle = values[:2]
-        return self._stamped(message)
+        self._publish(message)
 
-    def stop(self, remaining: Values | None) -> Any:
+    def stop(self, remaining: Values | None) -> None:
         if remaining is None:
-            return self._stamped(self._stop)
-        return self.command(remaining, copy.deepcopy(self._stop))
+            self._publish(self._stop)
+        else:
+            self.forward(0, "", remaining, copy.deepcopy(self._stop))
 
-    def _stamped(self, message: Any) -> Any:
-        holder = getattr(message, "header", message)
-        if hasattr(holder, "stamp"):
-            holder.stamp = self._clock.stamp()
-        return message
+    def _publish(self, message: Message) -> None:
+        header = getattr(message, "header", message)
+        if hasattr(header, "stamp"):
+            header.stamp = self._clock.stamp()
+            if hasattr(header, "frame_id") and header.frame_id == "":
+                header.frame_id = self._default_frame
+        self.output.publisher.publish(message)

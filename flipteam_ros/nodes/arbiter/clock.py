@@ -2,15 +2,17 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
 
 from builtin_interfaces.msg import Time
+from rclpy.node import Node
 
 from flipteam_ros.wiring.timeline import SimulatedTimeline
 
 
 class Clock:
-    def __init__(self, node: Any, on_rewind: Callable[[int], None]) -> None:
+    """Both follow /clock with `use_sim_time`, and `on_rewind` is told when that jumps back."""
+
+    def __init__(self, node: Node, on_rewind: Callable[[int], None]) -> None:
         self.now: Callable[[], int] = time.monotonic_ns
         """For the gate. Setting the system clock does not move it."""
         self.ros_time: Callable[[], int] = time.time_ns
@@ -20,6 +22,7 @@ class Clock:
             self.ros_time = lambda: ros_clock.now().nanoseconds
             self.now = lambda: timeline.now(self.ros_time(), time.monotonic_ns())
 
-    def stamp(self) -> Any:
+    def stamp(self) -> Time:
+        """ROS time, for a header."""
         seconds, nanoseconds = divmod(self.ros_time(), 1_000_000_000)
         return Time(sec=seconds, nanosec=nanoseconds)

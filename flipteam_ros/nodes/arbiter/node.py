@@ -3,23 +3,29 @@
 import argparse
 import gc
 import time
-from typing import Any
+from contextlib import closing
+from functools import partial
+from typing import cast
 
 from std_msgs.msg import String
 
+from flipteam_ros.game import load_plan
 from flipteam_ros.gate import Gate, Listener, Status
+from flipteam_ros.gate.advisor import Advisor
 from flipteam_ros.gate.status import Values
 from flipteam_ros.msg import Plan
-from flipteam_ros.nodes.arbiter import actuator, endpoints, startup
+from flipteam_ros.nodes.advisor.proxy import AdvisorProxy
+from flipteam_ros.nodes.arbiter import startup
+from flipteam_ros.nodes.arbiter.actuator import actuator_for
 from flipteam_ros.nodes.arbiter.announcer import Announcer
 from flipteam_ros.nodes.arbiter.clock import Clock
-from flipteam_ros.nodes.arbiter.diagnostics import Diagnostics
+from flipteam_ros.nodes.arbiter.diagnostics import Diagnostics, OutputMonitor
 from flipteam_ros.nodes.arbiter.inlet import Inlet
-from flipteam_ros.nodes.arbiter.plans import PlanLoader
 from flipteam_ros.nodes.arbiter.raw import in_bytes_where_faster
 from flipteam_ros.nodes.arbiter.services import offer_services
+from flipteam_ros.nodes.arbiter.stdio import nonblocking_stdio, report_crashes_to
 from flipteam_ros.nodes.configuration import PARAMS_FILE, declare, given_parameters, ros_parameters
-from flipteam_ros.nodes.plan_message import describe, plan_message
+from flipteam_ros.nodes.plan_message import plan_data, plan_message
 from flipteam_ros.nodes.runtime import Runtime, latched, resolve, start_node
 from flipteam_ros.parameters import naming_files
 from flipteam_ros.wiring import keys, topics
@@ -27,53 +33,57 @@ from flipteam_ros.wiring.inputs import inputs
 from flipteam_ros.wiring.settings import ARBITER_NODE, Settings, read_settings
 
 _SECONDS_BETWEEN_REPORTS = 1.0
-_CLOCK_MISMATCH = (
-    "/clock is published and use_sim_time is false, so an actuator on sim time would never find "
-    "a command too old: set use_sim_time"
-)
+_SECONDS_TO_WAIT_FOR_THE_PLAN_FILE = 5.0
 
 
 def run(options: argparse.Namespace) -> int:
-    with start_node(ARBITER_NODE, options.ros_args) as runtime:
+    """Run the arbiter until a signal comes."""
+    with nonblocking_stdio() as stderr, start_node(ARBITER_NODE, options.ros_args) as runtime:
+        report_crashes_to(stderr)
         given = given_parameters(runtime, ARBITER_NODE)
         with naming_files(PARAMS_FILE.read(ros_parameters(runtime))):
             settings = read_settings(given)
         declare(runtime, (PARAMS_FILE, *keys.PARAMETERS), settings.parameters)
-        Arbiter(runtime, settings).run()
+        with closing(AdvisorProxy(settings.gate, runtime.wake)) as advisor:
+            Arbiter(runtime, settings, advisor).run()
     return 0
 
 
 class Arbiter(Listener):
-    def __init__(self, runtime: Runtime, settings: Settings) -> None:
+    """The gate with its inputs and outputs. One thread runs all of it."""
+
+    def __init__(self, runtime: Runtime, settings: Settings, advisor: AdvisorProxy) -> None:
         node = runtime.node
         startup.check_state_fields(settings)
-        plan_file = keys.PLAN_FILE.read(settings.parameters)
-        self._runtime = runtime
-        self._plans = PlanLoader(runtime, plan_file, settings.gate.finite_horizon)
-        self._gate = gate = Gate(settings.gate, self)
+        self._runtime, self._advisor = runtime, advisor
+        self._gate = gate = Gate(settings.gate, self, cast(Advisor, advisor))
         self._clock = clock = Clock(node, on_rewind=gate.forget_inputs)
+        own_plan = self._load_plan_file(keys.PLAN_FILE.read(settings.parameters))
         self._inlets = [
             Inlet(runtime, *in_bytes_where_faster(entry, settings, gate), clock.now)
-            for entry in inputs(settings, gate, self._plans.hear)
+            for entry in inputs(settings, gate, self._hear_plan)
         ]
         startup.check_for_a_loop(self._inlets, resolve(node, topics.ACTUATOR.name))
-        self._actuator = actuator.Actuator(node, settings, clock)
-        self._publish, self._encoder = self._actuator.publisher.publish, self._actuator.encoder
-        self._announcer = Announcer(runtime, gate, clock)
-        self._diagnostics = Diagnostics(node, gate, self._plans, self._inlets)
-        self._output_mismatches: list[str] = []
-        self._clock_topic = resolve(node, topics.CLOCK)
+        self._actuator = actuator_for(node, settings, clock)
+        # Commands go straight there, with no call between.
+        self.forward = self._actuator.forward  # type: ignore[method-assign]
+        self._announcer = Announcer(runtime, gate, advisor, clock)
+        self._outputs = OutputMonitor(
+            runtime, clock, self._actuator.output, self._announcer.outputs
+        )
+        self._diagnostics = Diagnostics(
+            runtime, settings, gate, advisor, self._inlets, self._outputs
+        )
         offer_services(node, gate, clock)
         startup.log_settings(runtime, settings)
-        self._publish_for_recordings(settings)
-
-    def forward(self, now: int, source: str, values: Values, message: Any) -> None:
-        self._publish(self._encoder.command(values, message))
+        self._publish_for_recordings(settings, own_plan)
 
     def stop(self, now: int, remaining: Values | None) -> None:
-        self._publish(self._encoder.stop(remaining))
+        """Publish the gate's stop."""
+        self._actuator.stop(remaining)
 
     def status(self, now: int, status: Status) -> None:
+        """Publish and log the gate's new status."""
         self._announcer.announce(status)
 
     def run(self) -> None:
@@ -83,9 +93,6 @@ class Arbiter(Listener):
         gc.freeze()
         try:
             self._announcer.announce(self._gate.status)
-            if self._plans.current:
-                self._runtime.log.info(f"plan: {describe(self._plans.current)}")
-                self._gate.plans(self._clock.now(), self._plans.current)
             report_due = time.monotonic()
             while self._runtime.running:
                 started = time.monotonic()
@@ -97,41 +104,42 @@ class Arbiter(Listener):
         finally:
             self._gate.shut_down(self._clock.now())
             self._actuator.flush()
-            self._plans.close()
 
     def _tick(self) -> None:
         now = self._clock.now()
         self._gate.tick(now)
-        if plans := self._plans.collect():
-            self._gate.plans(now, plans)
-        self._announcer.announce_estimate()
+        self._announcer.announce_changes(now)
         for inlet in self._inlets:
             inlet.glance()
 
     def _report(self) -> None:
-        self._announcer.announce(self._gate.status)
+        self._announcer.repeat(self._clock.now())
         for inlet in self._inlets:
             inlet.review_if_silent()
-        self._review_outputs()
-        self._diagnostics.publish(self._clock.now(), self._clock.stamp(), self._output_mismatches)
+        self._outputs.review()
+        self._diagnostics.publish(self._clock)
 
-    def _review_outputs(self) -> None:
-        publishers = [self._actuator.publisher, *self._announcer.publishers]
-        mismatches = [m for p in publishers for m in endpoints.unreached(self._runtime.node, p)]
-        if not self._clock.is_simulated and self._runtime.node.count_publishers(self._clock_topic):
-            mismatches.append(_CLOCK_MISMATCH)
-        for mismatch in mismatches:
-            if mismatch not in self._output_mismatches:
-                self._runtime.log.error(mismatch)
-        self._output_mismatches = mismatches
+    def _hear_plan(self, _: int, serialized: bytes) -> None:
+        self._advisor.offer_plan(partial(plan_data, serialized))
 
-    def _publish_for_recordings(self, settings: Settings) -> None:
+    def _load_plan_file(self, path: str) -> Plan | None:
+        """A bad file stops the start, and a good one is in use from the first request."""
+        if not path:
+            return None
+        message = plan_message(load_plan(path), self._clock.stamp())
+        self._advisor.offer_plan(partial(bytes, message.data))
+        deadline = time.monotonic() + _SECONDS_TO_WAIT_FOR_THE_PLAN_FILE
+        while self._runtime.running and not self._advisor.plan and time.monotonic() < deadline:
+            time.sleep(0.01)
+            self._advisor.review(self._clock.now(), self._gate.holder)
+        return message
+
+    def _publish_for_recordings(self, settings: Settings, own_plan: Plan | None) -> None:
         node = self._runtime.node
         names = [inlet.entry.topic for inlet in self._inlets]
         names += [t.name for t in topics.OUTPUTS if t not in (topics.DIAGNOSTICS, topics.SETTINGS)]
         resolved = {name: resolve(node, name) for name in names}
         record = String(data=settings.to_json(resolved, started=time.time_ns()))
         node.create_publisher(String, topics.SETTINGS.name, latched()).publish(record)
-        if self._plans.current:
-            message = plan_message(self._plans.current, self._clock.stamp())
-            node.create_publisher(Plan, topics.OWN_PLAN.name, latched()).publish(message)
+        if own_plan is not None:
+            node.create_publisher(Plan, topics.OWN_PLAN.name, latched()).publish(own_plan)

@@ -3,22 +3,24 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from flipteam_ros.game.rules import Holder
 from flipteam_ros.nodes.arbiter.inlet import Inlet
 from flipteam_ros.nodes.messages import message_class
 from flipteam_ros.nodes.runtime import NodeError, Runtime
 from flipteam_ros.wiring.inputs import Role
+from flipteam_ros.wiring.roles import SourceRole
 from flipteam_ros.wiring.settings import Settings
 from flipteam_ros.wiring.state import ShortArrayError
 
 
 def check_state_fields(settings: Settings) -> None:
+    """Refuse `state_fields` that the `state_type` does not have."""
     if settings.state.type_name:
         with suppress(ShortArrayError):
             settings.state.numbers(message_class(settings.state.type_name)())
 
 
 def check_for_a_loop(inlets: Sequence[Inlet], output_topic: str) -> None:
+    """Refuse a source on the output's own topic."""
     for inlet in inlets:
         if inlet.entry.role is Role.COMMAND and inlet.topic == output_topic:
             raise NodeError(
@@ -28,18 +30,16 @@ def check_for_a_loop(inlets: Sequence[Inlet], output_topic: str) -> None:
 
 
 def log_settings(runtime: Runtime, settings: Settings) -> None:
-    for side in Holder:
+    """Log each source's role and why it has it, and every warning about the settings."""
+    for role in SourceRole:
         sources = [
-            f"{source.config.name} ({source.topic}, priority {source.config.priority})"
+            f"{source.config.name} ({source.topic}, priority {source.config.priority}, "
+            f"{source.assignment.reason})"
             for source in settings.sources
-            if source.config.side is side
+            if source.role is role
         ]
         if sources:
-            runtime.log.info(f"{side.value} sources: {', '.join(sources)}")
-        else:
-            runtime.log.warning(f"no source is {side.value}: autonomy_topics says which are which")
+            runtime.log.info(f"{role.value} sources: {', '.join(sources)}")
     runtime.log.info(f"handback: {settings.gate.handback.value}")
-    if settings.ignored:
-        runtime.log.warning(
-            f"ignoring keys that are not the arbiter's: {', '.join(settings.ignored)}"
-        )
+    for warning in settings.warnings:
+        runtime.log.warning(warning)
