@@ -12,8 +12,11 @@ Flags = NDArray[np.bool_]
 
 
 def for_each_step(values: NDArray[Any], horizon: int) -> Floats:
-    """A read-only view with `horizon` steps, of an array that has that many or just one."""
-    return np.broadcast_to(values, (horizon, *values.shape[1:]))
+    """A read-only view with `horizon` steps, of an array that has that many or just one.
+
+    An endless problem, whose horizon is 0, keeps one step.
+    """
+    return np.broadcast_to(values, (max(horizon, 1), *values.shape[1:]))
 
 
 def distinct_steps(values: Floats) -> Floats:

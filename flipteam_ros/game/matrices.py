@@ -167,6 +167,11 @@ def _mismatch(given: object, whole: Floats | None, key: str, shape: Shape, horiz
     rows, columns = shape
     wanted = "square" if shape == (None, None) else f"{rows or 'm'} x {columns or 'm'}"
     if isinstance(given, list) or whole is None:
+        if not horizon:
+            return (
+                f"{key} is a list that is not one {wanted} matrix: write one as a string like "
+                '"1 0; 0 1", or set horizon to give one for each step'
+            )
         return (
             f"{key} is a list that is neither one {wanted} matrix nor one for each of the "
             f'horizon\'s {horizon} steps: write one matrix as a string like "1 0; 0 1"'

@@ -12,6 +12,8 @@ from flipteam_ros.game.errors import ProblemError
 
 @dataclass(frozen=True, eq=False)
 class Outline:
+    """The timing and the states of one condition."""
+
     solver: str
     dt: float
     horizon: int
@@ -21,12 +23,17 @@ class Outline:
     override_probability: Floats
     """One for each step."""
 
+    @property
+    def endless(self) -> bool:
+        """Whether the drive has no end. `horizon` is then 0, and every step is alike."""
+        return not self.horizon
+
 
 def read_outline(values: Mapping[str, object], size: int, solver: str) -> Outline:
     """Check the keys that do not depend on the dynamics, for a problem with `size` states."""
     dt, horizon = keys.DT.read(values), keys.HORIZON.read(values)
     dwell, reaction = (round(key.read(values) / dt) for key in (keys.MIN_DWELL, keys.REACTION_TIME))
-    if reaction >= horizon:
+    if horizon and reaction >= horizon:
         raise ProblemError(
             f"reaction_time is {reaction} steps, so nobody could act within the horizon of "
             f"{horizon}: lengthen the horizon"
@@ -47,6 +54,8 @@ def _probabilities(values: Mapping[str, object], horizon: int) -> Floats:
     given = values.get(key.name)
     if not isinstance(given, list | tuple):
         return np.array([key.read(values)])
+    if not horizon and len(given) != 1:
+        raise ProblemError(f"{key.name} is a list of {len(given)}: give one number, or set horizon")
     if len(given) not in (1, horizon):
         raise ProblemError(
             f"{key.name} is a list of {len(given)}: give one number, or one for each of the "

@@ -13,12 +13,15 @@ from flipteam_ros.game.errors import PlanError, ProblemError
 from flipteam_ros.game.limits import MAX_CONDITIONS, MAX_STATE
 from flipteam_ros.game.options import Options
 from flipteam_ros.game.outline import Outline
+from flipteam_ros.game.problem import Problem
 from flipteam_ros.game.rules import ACTIONS, Action, Holder
 
 _DEFAULT_NAMES = ("", "default")
 
 
 class Decision(NamedTuple):
+    """What a plan advises at one state."""
+
     action: Action
     margin: float
     """The cost of retaining, less that of the cheapest change: positive when a change pays."""
@@ -39,6 +42,53 @@ class Plan(Outline, ABC):
         """Whether accepting is autonomy's best response to a person who hands back right now."""
         return bool(self.accepts_hand_back_many(state, step))
 
+    @abstractmethod
+    def decide_many(
+        self,
+        states: ArrayLike,
+        holder: Holder,
+        step: int = 0,
+        handoffs_only: bool = False,
+        immediate: bool = False,
+    ) -> tuple[Indices, Floats]:
+        """Indices into `ACTIONS`, and margins. `immediate` ignores the reaction time."""
+
+    @abstractmethod
+    def accepts_hand_back_many(self, states: ArrayLike, step: int = 0) -> Flags:
+        """`accepts_hand_back` for states of shape (..., n)."""
+
+    @abstractmethod
+    def value(self, states: ArrayLike, holder: Holder, step: int = 0) -> Floats:
+        """The expected cost from here on, with no change before the reaction time has passed."""
+
+    def prepare_every_step(self) -> None:
+        """Spend time and memory now, so that stepping through the horizon does not pause."""
+
+    @abstractmethod
+    def stage_cost(self, states: ArrayLike, holder: Holder, step: int = 0) -> Floats:
+        """What a step in charge costs, workload included."""
+
+    @abstractmethod
+    def takeover_cost(self, states: ArrayLike, agent: Holder, step: int = 0) -> Floats:
+        """What it costs that agent to act. An override pays the human's; a handoff pays both."""
+
+    def _checked(self, states: ArrayLike, step: int) -> Floats:
+        points = np.asarray(states, dtype=float)
+        if points.shape[-1:] != (len(self.state_names),):
+            raise PlanError(f"a state needs a number for each of {', '.join(self.state_names)}")
+        if step < 0 or step >= self.horizon > 0:
+            raise PlanError(f"step is {step}: this plan has steps 0 to {self.horizon - 1}")
+        sizes = np.abs(points)
+        if not sizes.max(initial=0) <= MAX_STATE:
+            if not np.isfinite(points).all():
+                raise PlanError("a state must be finite")
+            points = points / np.maximum(sizes.max(axis=-1, keepdims=True) / MAX_STATE, 1)
+        return points
+
+
+class FinitePlan(Plan):
+    """A plan with a horizon, which prices the options of each of its steps."""
+
     def decide_many(
         self,
         states: ArrayLike,
@@ -53,6 +103,7 @@ class Plan(Outline, ABC):
         return self._choose(options, holder, step + wait, handoffs_only)
 
     def accepts_hand_back_many(self, states: ArrayLike, step: int = 0) -> Flags:
+        """`accepts_hand_back` for states of shape (..., n)."""
         _, options = self._look_ahead(self._checked(states, step), Holder.HUMAN, step, 0)
         return options.change + options.autonomy_acts <= options.stay
 
@@ -62,17 +113,6 @@ class Plan(Outline, ABC):
         paid, options = self._look_ahead(self._checked(states, step), holder, step, wait)
         actions, _ = self._choose(options, holder, step + wait, handoffs_only=False)
         return paid + options.cost_of(actions, self._probability(step + wait))
-
-    def prepare_every_step(self) -> None:
-        """Spend time and memory now, so that stepping through the horizon does not pause."""
-
-    @abstractmethod
-    def stage_cost(self, states: ArrayLike, holder: Holder, step: int = 0) -> Floats:
-        """What a step in charge costs, workload included."""
-
-    @abstractmethod
-    def takeover_cost(self, states: ArrayLike, agent: Holder, step: int = 0) -> Floats:
-        """What it costs that agent to act. An override pays the human's; a handoff pays both."""
 
     @abstractmethod
     def _look_ahead(
@@ -92,19 +132,6 @@ class Plan(Outline, ABC):
     def _probability(self, step: int) -> float:
         return float(self.override_probability[min(step, self.horizon - 1)])
 
-    def _checked(self, states: ArrayLike, step: int) -> Floats:
-        points = np.asarray(states, dtype=float)
-        if points.shape[-1:] != (len(self.state_names),):
-            raise PlanError(f"a state needs a number for each of {', '.join(self.state_names)}")
-        if not 0 <= step < self.horizon:
-            raise PlanError(f"step is {step}: this plan has steps 0 to {self.horizon - 1}")
-        sizes = np.abs(points)
-        if not sizes.max(initial=0) <= MAX_STATE:
-            if not np.isfinite(points).all():
-                raise PlanError("a state must be finite")
-            points = points / np.maximum(sizes.max(axis=-1, keepdims=True) / MAX_STATE, 1)
-        return points
-
 
 @dataclass(frozen=True)
 class PlanSet:
@@ -118,12 +145,28 @@ class PlanSet:
         return self.default if condition in _DEFAULT_NAMES else self.conditions.get(condition)
 
 
+def problem_of(plan: Plan) -> Problem | None:
+    """The linear-quadratic problem that a plan holds. A general plan holds none."""
+    problem = getattr(plan, "problem", None)
+    return problem if isinstance(problem, Problem) else None
+
+
+def check_same_drive(condition: Problem | Outline, default: Problem | Outline) -> None:
+    """The conditions of an endless drive follow each other, so they must share its clock."""
+    if condition.endless != default.endless:
+        raise ProblemError("horizon is set for only some conditions: set it for all, or for none")
+    if default.endless and condition.dt != default.dt:
+        raise ProblemError("dt differs from the default's: keep them the same, or set horizon")
+
+
 def check_same_states(condition: Sequence[str], default: Sequence[str]) -> None:
+    """Every condition describes the same states."""
     if condition != default:
         raise ProblemError("a condition's states differ from the default's: keep them the same")
 
 
 def check_conditions(names: Collection[str]) -> None:
+    """Refuse too many conditions, and one that is named as the default."""
     if len(names) > MAX_CONDITIONS:
         raise ProblemError(f"there are {len(names)} conditions: the limit is {MAX_CONDITIONS}")
     for name in names:

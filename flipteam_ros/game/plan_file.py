@@ -1,5 +1,7 @@
 """Plans as bytes and files. They hold numbers and names only, so loading one runs no code."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from flipteam_ros.errors import FlipTeamError
@@ -8,17 +10,26 @@ from flipteam_ros.files.text import FilePath, read_bytes
 from flipteam_ros.game import problem_keys as keys
 from flipteam_ros.game.archive import Record, pack_records, unpack_records
 from flipteam_ros.game.arrays import distinct_steps
+from flipteam_ros.game.endless.plan import SOLVER_NAME, EndlessPlan, values_of
+from flipteam_ros.game.endless.storage import restore_endless, store_endless
 from flipteam_ros.game.errors import PlanError
 from flipteam_ros.game.general.plan import TablePlan
 from flipteam_ros.game.general.storage import SPACE_KINDS, restore_tables, store_tables
 from flipteam_ros.game.limits import MAX_PLAN_BYTES, MAX_STATES, check_total_steps
 from flipteam_ros.game.outline import Outline
-from flipteam_ros.game.plan import Plan, PlanSet, check_conditions, check_same_states
+from flipteam_ros.game.plan import (
+    Plan,
+    PlanSet,
+    check_conditions,
+    check_same_drive,
+    check_same_states,
+)
 from flipteam_ros.game.quadratic.plan import QuadraticPlan
 from flipteam_ros.game.quadratic.storage import restore_quadratic, store_quadratic
 from flipteam_ros.parameters import Parameter
 
 _CONDITION = Parameter("condition", "", "Empty for the default.", required=True)
+_HORIZON = replace(keys.HORIZON, required=True)
 _STEP_COUNTS = [
     Parameter(name, 0, "", minimum=0, maximum=10**15, required=True)
     for name in ("dwell_steps", "reaction_steps")
@@ -26,7 +37,10 @@ _STEP_COUNTS = [
 
 
 def plan_to_bytes(plans: PlanSet) -> bytes:
+    """The bytes of a plan file."""
     named = [("", plans.default), *plans.conditions.items()]
+    if any(plan.endless for _, plan in named) and not values_of(plans):
+        raise PlanError("endless plans are saved together, just as `solve` gave them")
     return pack_records([_stored(plan, condition) for condition, plan in named])
 
 
@@ -41,9 +55,10 @@ def plan_from_bytes(data: bytes) -> PlanSet:
         outlines = [_outline(record) for record in records]
         for outline in outlines:
             check_same_states(outline.state_names, outlines[0].state_names)
+            check_same_drive(outline, outlines[0])
         steps = sum(outline.horizon for outline in outlines if outline.solver not in SPACE_KINDS)
         check_total_steps(steps, len(outlines[0].state_names))
-        default, *others = map(_restored, outlines, records)
+        default, *others = _restored_together(outlines, records)
     except FlipTeamError as error:
         raise PlanError(
             f"cannot use the plan: {error}. Make it again, as with `flipteam plan FILE --out PLAN`"
@@ -52,10 +67,12 @@ def plan_from_bytes(data: bytes) -> PlanSet:
 
 
 def save_plan(plans: PlanSet, path: FilePath) -> None:
+    """Write a plan file, atomically."""
     write_atomically(path, plan_to_bytes(plans))
 
 
 def load_plan(path: FilePath) -> PlanSet:
+    """Read a plan file. Raises `PlanError` for anything but a whole, valid plan."""
     try:
         return plan_from_bytes(read_bytes(path, MAX_PLAN_BYTES))
     except PlanError as error:
@@ -71,6 +88,8 @@ def _stored(plan: Plan, condition: str) -> Record:
     )
     if isinstance(plan, QuadraticPlan):
         store_quadratic(plan, record)
+    elif isinstance(plan, EndlessPlan):
+        store_endless(plan, record)
     elif isinstance(plan, TablePlan):
         store_tables(plan, record)
     else:
@@ -80,16 +99,22 @@ def _stored(plan: Plan, condition: str) -> Record:
 
 def _outline(record: Record) -> Outline:
     fields = record.fields
-    horizon = keys.HORIZON.read(fields)
+    solver = str(fields.get("solver"))
+    horizon = keys.ENDLESS if solver == SOLVER_NAME else _HORIZON.read(fields)
     names = keys.STATE_NAMES.read(fields)
     dwell, reaction = (count.read(fields) for count in _STEP_COUNTS)
     probability = record.steps("override_probability", horizon, ())
-    if not (0 < len(names) <= MAX_STATES and reaction < horizon):
+    if not (0 < len(names) <= MAX_STATES and (reaction < horizon or not horizon)):
         raise PlanError("its states or its reaction time are out of range")
     if probability.min() < 0 or probability.max() > 1:
         raise PlanError("its override probability is out of range")
-    solver = str(fields.get("solver"))
     return Outline(solver, keys.DT.read(fields), horizon, names, dwell, reaction, probability)
+
+
+def _restored_together(outlines: Sequence[Outline], records: Sequence[Record]) -> Sequence[Plan]:
+    if outlines[0].endless:
+        return restore_endless(outlines, records)
+    return list(map(_restored, outlines, records))
 
 
 def _restored(outline: Outline, record: Record) -> Plan:

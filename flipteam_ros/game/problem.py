@@ -41,16 +41,28 @@ class Problem:
     reaction_time: float = 0.0
     solver: str = "optimal"
     conditions: Mapping[str, "Problem"] = field(default_factory=dict)
+    mean_duration: float | None = None
+    """Of a named condition: the seconds that it lasts."""
+    mean_interval: float | None = None
+    """Of a named condition: the seconds of the default between two of them."""
+
+    @property
+    def endless(self) -> bool:
+        """Whether the drive has no end. `horizon` is then 0, and each array has one step."""
+        return not self.horizon
 
     @property
     def dwell_steps(self) -> int:
+        """`min_dwell` in whole steps."""
         return round(self.min_dwell / self.dt)
 
     @property
     def reaction_steps(self) -> int:
+        """`reaction_time` in whole steps."""
         return round(self.reaction_time / self.dt)
 
     def agent(self, holder: Holder) -> Agent:
+        """The dynamics and costs under that holder."""
         return self.human if holder is Holder.HUMAN else self.autonomy
 
     def stage_cost(self, states: ArrayLike, holder: Holder, step: int = 0) -> Floats:
@@ -64,6 +76,7 @@ class Problem:
         return _quadratic(states, actor.takeover_cost[step]) + actor.fixed_takeover_cost
 
     def terminal_cost(self, states: ArrayLike, holder: Holder) -> Floats:
+        """What the state after the last step costs."""
         return _quadratic(states, self.agent(holder).terminal_cost)
 
 

@@ -1,17 +1,17 @@
 """A problem and its conditions, from a parameter file or from a node's parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from flipteam_ros.files.parameter_file import read_parameters
 from flipteam_ros.files.text import FilePath
 from flipteam_ros.game.arrays import without_numpy
 from flipteam_ros.game.errors import ProblemError, problem_errors
-from flipteam_ros.game.plan import check_conditions, check_same_states
+from flipteam_ros.game.plan import check_conditions, check_same_drive, check_same_states
 from flipteam_ros.game.problem import Problem
-from flipteam_ros.game.problem_keys import AGENT_KEYS, PARAMETERS
+from flipteam_ros.game.problem_keys import AGENT_KEYS, MEANS, PARAMETERS, read_means
 from flipteam_ros.game.problem_reader import ProblemReader
-from flipteam_ros.parameters import is_ros_key, reject_unknown
+from flipteam_ros.parameters import Parameter, is_ros_key, reject_unknown
 
 PLANNER_NODE = "flipteam_planner"
 
@@ -38,6 +38,9 @@ def problem_from_parameters(values: Mapping[str, object]) -> Problem:
 
 
 def _with_conditions(values: Mapping[str, object], overrides: Mapping[str, object]) -> Problem:
+    # An override of one condition's key is that key; any other applies to all conditions.
+    values = {**values, **{k: v for k, v in overrides.items() if k.startswith("conditions.")}}
+    overrides = {k: v for k, v in overrides.items() if not k.startswith("conditions.")}
     base: dict[str, object] = {}
     variants: dict[str, dict[str, object]] = {}
     for key, value in values.items():
@@ -59,13 +62,21 @@ def _with_conditions(values: Mapping[str, object], overrides: Mapping[str, objec
     for name, changes in variants.items():
         with problem_errors(f"in conditions.{name}, "):
             steps = sum(earlier.horizon for earlier in (problem, *conditions.values()))
-            conditions[name] = _read(_changed(_changed(base, changes), overrides), steps)
-            check_same_states(conditions[name].state_names, problem.state_names)
+            means = {key: changes.pop(key) for key in MEANS if key in changes}
+            variant = _read(_changed(_changed(base, changes), overrides), steps, MEANS.values())
+            check_same_states(variant.state_names, problem.state_names)
+            check_same_drive(variant, problem)
+            duration, interval = read_means(means)
+            conditions[name] = replace(variant, mean_duration=duration, mean_interval=interval)
     return replace(problem, conditions=conditions)
 
 
-def _read(values: Mapping[str, object], earlier_steps: int) -> Problem:
-    reject_unknown(values, PARAMETERS)
+def _read(
+    values: Mapping[str, object], earlier_steps: int, also_known: Iterable[Parameter[float]] = ()
+) -> Problem:
+    for key in MEANS.keys() & values.keys():
+        raise ProblemError(f"{key} belongs to a condition: write it as conditions.<name>.{key}")
+    reject_unknown(values, (*PARAMETERS, *also_known))
     return ProblemReader(values, earlier_steps).problem()
 
 

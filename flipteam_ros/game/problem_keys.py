@@ -1,14 +1,24 @@
 """The keys of the problem file."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from flipteam_ros.game.limits import MAX_ENTRY, MAX_HORIZON
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.parameters import Parameter
 
+ENDLESS = 0
+"""The horizon of a problem that has none."""
+
 DT = Parameter("dt", 0.1, "The length of one step.", "s", 1e-6, 1e6, required=True)
 HORIZON = Parameter(
-    "horizon", 1, "L, the number of steps to plan.", "steps", 1, MAX_HORIZON, required=True
+    "horizon",
+    ENDLESS,
+    "L, the number of steps to plan. Leave it out to plan for an endless drive.",
+    "steps",
+    1,
+    MAX_HORIZON,
 )
 OVERRIDE_PROBABILITY = Parameter(
     "override_probability",
@@ -89,3 +99,34 @@ PARAMETERS: tuple[Parameter[Any], ...] = (
     SOLVER,
 )
 """Any of these may also be set for one condition, as `conditions.<name>.<key>`."""
+
+MEAN_DURATION = Parameter(
+    "conditions.<name>.mean_duration",
+    0.0,
+    "How long the condition lasts, on average. Left out, a plan expects it to last for ever.",
+    "s",
+    1e-6,
+    1e12,
+)
+MEAN_INTERVAL = Parameter(
+    "conditions.<name>.mean_interval",
+    0.0,
+    "How long the default lasts between two of them. Left out, a plan does not expect it.",
+    "s",
+    1e-6,
+    1e12,
+)
+CONDITION_PARAMETERS = (MEAN_DURATION, MEAN_INTERVAL)
+"""The keys that only a named condition has."""
+MEANS = {
+    name: replace(key, name=name)
+    for key in CONDITION_PARAMETERS
+    for name in [key.name.rpartition(".")[2]]
+}
+"""The same, as they are called inside a condition."""
+
+
+def read_means(values: Mapping[str, object]) -> tuple[float | None, float | None]:
+    """A condition's mean duration and mean interval. None stands for one that is left out."""
+    duration, interval = (key.read(values) or None for key in MEANS.values())
+    return duration, interval

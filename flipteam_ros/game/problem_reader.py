@@ -20,6 +20,8 @@ _ROUNDING = 1e-6
 
 
 class ProblemReader:
+    """Reads the keys of one condition."""
+
     def __init__(self, values: Mapping[str, object], earlier_steps: int) -> None:
         """`earlier_steps` is the sum of the horizons of the conditions already read."""
         self._earlier_steps = earlier_steps
@@ -27,7 +29,10 @@ class ProblemReader:
         self._horizon = keys.HORIZON.read(values)
 
     def problem(self) -> Problem:
+        """The checked problem, without conditions of its own."""
         solver = keys.SOLVER.read(self._values)
+        if not self._horizon and solver != keys.SOLVER.default:
+            raise ProblemError(f"horizon is missing: solver {solver} needs one, so set it")
         outline = read_outline(self._values, self._size, solver)
         return Problem(
             dt=outline.dt,

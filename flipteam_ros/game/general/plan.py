@@ -7,14 +7,14 @@ from flipteam_ros.game.arrays import Floats, Indices
 from flipteam_ros.game.general.spaces import Space
 from flipteam_ros.game.options import Options
 from flipteam_ros.game.outline import Outline
-from flipteam_ros.game.plan import Plan
+from flipteam_ros.game.plan import FinitePlan
 from flipteam_ros.game.rules import Holder
 
 ROWS_OF_A_STEP = (len(Holder), 2, 1 + len(Options._fields))
 """For each holder, acting at once and after the reaction time: the cost so far, and the options."""
 
 
-class TablePlan(Plan):
+class TablePlan(FinitePlan):
     def __init__(self, outline: Outline, space: Space, tables: Floats, rows: Indices) -> None:
         """`rows` indexes `tables`, for each step or once for all. Equal tables are stored once."""
         super().__init__(**vars(outline))

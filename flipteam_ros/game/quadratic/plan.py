@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from flipteam_ros.game.arrays import Floats, Indices
 from flipteam_ros.game.errors import PlanError, ProblemError
 from flipteam_ros.game.options import Options
-from flipteam_ros.game.plan import Plan
+from flipteam_ros.game.plan import FinitePlan
 from flipteam_ros.game.problem import Problem
 from flipteam_ros.game.quadratic.pieces import blocks, features
 from flipteam_ros.game.quadratic.recursion import Recursion, Values, actions_of, bounded
@@ -31,7 +31,7 @@ class _PriceList(NamedTuple):
     starts: Indices
 
 
-class QuadraticPlan(Plan):
+class QuadraticPlan(FinitePlan):
     def __init__(self, problem: Problem, recipes: Recipes) -> None:
         super().__init__(
             problem.solver,
@@ -143,7 +143,9 @@ class ScheduledPlan(QuadraticPlan):
     ) -> tuple[Indices, Floats]:
         cheapest, margins = super()._choose(options, holder, step, handoffs_only)
         action = actions_of(self.recipes[step][holder])[0] if step < self.horizon else RETAIN
-        return 0 * cheapest + (HANDOFF if handoffs_only and action == OVERRIDE else action), margins
+        if handoffs_only and action == OVERRIDE:
+            action = HANDOFF
+        return np.full_like(cheapest, action)[()], margins
 
 
 def make_plan(problem: Problem, recipes: Recipes) -> QuadraticPlan:

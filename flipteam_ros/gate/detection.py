@@ -1,0 +1,264 @@
+"""Infer the condition from how the state moves: a hidden Markov filter over the closed loops."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from flipteam_ros.game import conditions
+from flipteam_ros.game.arrays import Floats
+from flipteam_ros.game.conditions import HOLDERS, TAIL_DEGREES, log_density
+from flipteam_ros.game.problem import Problem
+from flipteam_ros.game.rules import Holder
+from flipteam_ros.gate.config import nanoseconds
+
+_LONGEST_MOVE = 30
+"""Steps. Two states that are further apart say nothing about each other."""
+_GAPS_REMEMBERED = 32
+_LATE = 1.6
+_MOST_DRIFT = 0.3
+_SOLE_DRIVER_SHARE = 0.8
+
+_MODEL_ERROR = 0.05
+"""No closed loop predicts a move better than to this share of it."""
+_GLITCH_CHANCE = 0.02
+_STANDING = 0.1
+"""A state that moves by less than this share of the noise's variance may be standing still."""
+_LARGEST_STATE = 1e60
+
+_CLEARLY_LIKELIER = 1.5
+_SUSPICION = 0.15
+_WORDS_STAND = nanoseconds(1)
+
+
+class Move(NamedTuple):
+    """Two states about a step apart, and what is known of the time between them."""
+
+    states: Floats
+    """The earlier state, followed by the later."""
+    steps: float
+    driver: Holder | None
+    """None if it is not known who moved the state, or for how long."""
+    timing_variance: float
+    """Of `steps`, as a share of its square."""
+
+
+class MoveSampler:
+    """Cuts a stream of states, at any rate and with any jitter, into moves of about a step.
+
+    States are taken to be measured at a steady rate, and then delayed. So the length of a move is
+    counted in states, and the clock only says how far to trust that.
+    """
+
+    def __init__(self, dt: float) -> None:
+        self._dt = dt * 1e9
+        self._gaps: deque[int] = deque(maxlen=_GAPS_REMEMBERED)
+        self._last: list[float] = []
+        self._first: list[float] = []
+        self._last_at = self._first_at = self._counted_to = 0
+        self._count = 0
+        self._driver: Holder | None = None
+        self._driven: dict[Holder | None, int] = {}
+        self._drift = self._variance = 0.0
+
+    def note_driver(self, now: int, driver: Holder | None) -> None:
+        """Whose commands move the machine from now on."""
+        self._driven[self._driver] = self._driven.get(self._driver, 0) + now - self._counted_to
+        self._driver, self._counted_to = driver, now
+
+    def interrupt(self) -> None:
+        """The next state does not follow from the last."""
+        self._last = []
+
+    def add(self, now: int, state: list[float]) -> Move | None:
+        """The move that this state completes, if any."""
+        if state == self._last:
+            return None
+        gap, is_first = now - self._last_at, not self._last
+        self._last, self._last_at = state, now
+        if is_first:
+            self._start(now)
+            return None
+        if gap <= _LONGEST_MOVE * self._dt:
+            self._gaps.append(gap)
+        self._count += 1
+        period = sum(self._gaps) / max(len(self._gaps), 1)
+        counted, elapsed = self._count * period, now - self._first_at
+        if counted + period / 2 < self._dt and elapsed < 2 * self._dt:
+            return None
+        self.note_driver(now, self._driver)
+        driver = max(self._driven, key=self._driven.__getitem__)
+        error = min(elapsed / max(counted, 1) - 1, 1)
+        self._drift += 0.3 * (error - self._drift)
+        self._variance += 0.1 * (error**2 - self._variance)
+        # A late state may follow lost ones, or only have been held up.
+        trusted = (
+            elapsed < _LATE * counted
+            and abs(self._drift) < _MOST_DRIFT
+            and self._driven[driver] >= _SOLE_DRIVER_SHARE * elapsed
+        )
+        move = Move(
+            np.array(self._first + state),
+            (counted if trusted else elapsed) / self._dt,
+            driver if trusted else None,
+            self._variance / 2,
+        )
+        self._start(now)
+        return move
+
+    def _start(self, now: int) -> None:
+        self._first, self._first_at, self._count = self._last, now, 0
+        self._driven, self._counted_to = {}, now
+
+
+class ConditionFilter:
+    """The probability of each condition, and whether any of them explains the states.
+
+    Beside the conditions, a move may be a standstill or a jump to zero, which are no evidence.
+    The noise's level is learnt for each holder, within bounds where the problem states it.
+    """
+
+    def __init__(self, problems: Sequence[Problem]) -> None:
+        self._problems = tuple(problems)
+        self.beliefs: Floats = np.eye(len(problems))[0]
+        self.unexplained = False
+        self._noise = conditions.noise_bounds(self._problems)
+        self._size = size = len(problems[0].state_names)
+        self._levels = {holder: self._noise.start.copy() for holder in HOLDERS}
+        self._moves_seen = dict.fromkeys(HOLDERS, 0)
+        self._surprising = size + 2 * math.sqrt(2 * size)
+        self._surprise = self._motion = self._motion_unexplained = 0.0
+
+    def update(self, move: Move, step: int = 0) -> None:
+        """Weigh the evidence of a move that ended at that step of the plan, and let time pass."""
+        steps = _rounded(move.steps)
+        if move.driver is not None:
+            model = conditions.move_model(self._problems, move.driver, steps, step)
+            self._weigh(move, move.driver, model)
+        self.beliefs = self.beliefs.dot(_transitions(self._problems, steps))
+
+    def _weigh(self, move: Move, driver: Holder, model: conditions.MoveModel) -> None:
+        squares = model.residuals.dot(move.states).reshape(-1, self._size)
+        squares *= squares
+        levels = self._levels[driver]
+        slack = (squares[-1] + squares[-3]) * ((_MODEL_ERROR**2 + move.timing_variance) / 2)
+        variances = levels + slack
+        distances = squares[:-1].dot(1 / variances)
+        *of_conditions, of_standing, _ = distances.tolist()
+        self._motion += 0.3 * (of_standing - self._motion)
+        self._motion_unexplained += 0.3 * (min(of_conditions) - self._motion_unexplained)
+        if self._motion < min(_STANDING * self._size, self._motion_unexplained):
+            return
+
+        logs = log_density(distances, self._size) + model.log_heights
+        densities = np.exp(logs - max(logs.tolist()))
+        weights = self.beliefs * (densities[:-2] + _GLITCH_CHANCE * sum(densities.tolist()[-2:]))
+        weights += 1e-300
+        self.beliefs = weights / sum(weights.tolist())
+
+        stated = np.minimum(levels, self._noise.tolerated) + slack
+        surprised = min(squares[:-1].dot(1 / stated).tolist()) > self._surprising
+        self._surprise += 0.1 * (surprised - self._surprise)
+        self.unexplained = self._surprise > (0.3 if self.unexplained else 0.6)
+
+        # One step of expectation-maximisation for a Student-t scale, in which a gust counts little.
+        self._moves_seen[driver] += 1
+        shares = self.beliefs * ((TAIL_DEGREES + self._size) / (TAIL_DEGREES - 2 + distances[:-2]))
+        rate = 1 / (min(self._moves_seen[driver], 150) + self._noise.prior_moves)
+        levels += rate * (shares.dot(squares[:-3]) - levels)
+        np.minimum(np.maximum(levels, self._noise.lowest), self._noise.highest, out=levels)
+
+
+class Detector:
+    """Feeds the filter from a stream of states, and puts what it finds into names and words."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        problems: Sequence[Problem],
+        driver: Holder | None,
+        earlier: "Detector | None" = None,
+    ) -> None:
+        """A new plan for the same conditions takes over the belief of the `earlier` detector."""
+        self.likeliest = names[0]
+        """It changes only for a clearly likelier condition, so that it does not flicker."""
+        self._names = names
+        self._size = len(problems[0].state_names)
+        self._filter = ConditionFilter(problems)
+        self._sampler = MoveSampler(problems[0].dt)
+        self._sampler.note_driver(0, driver)
+        self._said = ("", False, 0.0)
+        self._said_at = 0
+        if earlier and earlier._names == names:
+            self._filter.beliefs, self.likeliest = earlier.beliefs, earlier.likeliest
+
+    @property
+    def beliefs(self) -> Floats:
+        """The probability of each condition, the default first."""
+        return self._filter.beliefs
+
+    @property
+    def by_name(self) -> dict[str, float]:
+        """The same, by name."""
+        return dict(zip(self._names, self.beliefs.tolist(), strict=True))
+
+    @property
+    def unexplained(self) -> bool:
+        """Whether no condition explains the recent states."""
+        return self._filter.unexplained
+
+    def note_driver(self, now: int, driver: Holder | None) -> None:
+        """Whose commands move the machine from now on."""
+        self._sampler.note_driver(now, driver)
+
+    def interrupt(self) -> None:
+        """The next state does not follow from the last."""
+        self._sampler.interrupt()
+
+    def restart(self, name: str) -> None:
+        """That condition is known to have begun."""
+        if name in self._names:
+            self.likeliest = name
+            self._filter.beliefs = np.eye(len(self._names))[self._names.index(name)]
+
+    def observe(self, now: int, state: Sequence[float], step: int) -> None:
+        """A state has arrived, from a move that began at that step of the plan."""
+        numbers = list(state)
+        if len(numbers) != self._size or not sum(map(abs, numbers)) < _LARGEST_STATE:
+            self.interrupt()
+        elif move := self._sampler.add(now, numbers):
+            self._filter.update(move, step)
+            beliefs = self.beliefs.tolist()
+            if max(beliefs) > _CLEARLY_LIKELIER * beliefs[self._names.index(self.likeliest)]:
+                self.likeliest = self._names[beliefs.index(max(beliefs))]
+
+    def describe(self, now: int, asking: bool, in_use: bool) -> str:
+        """What was noticed, and how surely. While `asking` for a takeover, a suspicion counts."""
+        if self.unexplained:
+            return "no condition explains how the state moves"
+        if not in_use or (self.likeliest == self._names[0] and not asking):
+            self._said = ("", False, 0.0)
+            return ""
+        others = self.beliefs.tolist()[1:] or [0.0]
+        chance, (name, asked, said) = max(others), self._said
+        suspect = self._names[others.index(chance) + 1] if chance > _SUSPICION else ""
+        is_outdated = abs(chance - said) > 0.1 and now >= self._said_at + _WORDS_STAND
+        if is_outdated or asking > asked or (suspect and not name):
+            self._said, self._said_at = (suspect, asking, chance), now
+        name, _, said = self._said
+        return f"{name}, {min(said, 0.99):.0%} likely" if name else ""
+
+
+def _rounded(steps: float) -> float:
+    """To a whole number if that is near, and otherwise finely enough for a small cache."""
+    whole = round(steps)
+    return whole if abs(steps - whole) < 0.06 * whole else round(steps * 16) / 16
+
+
+@lru_cache(maxsize=256)
+def _transitions(problems: tuple[Problem, ...], steps: float) -> Floats:
+    single = conditions.transition_matrix(problems, assume_means=True)
+    return conditions.fractional_power(single, steps)
