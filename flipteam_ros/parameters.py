@@ -48,6 +48,8 @@ class Parameter(Generic[Value]):
                 raise ParameterError(f"{self.name} is missing: set it to {self.expectation}")
             return self.default
         given = values[self.name]
+        if given is None:
+            raise ParameterError(f"{self.name} has no value: set it to {self.expectation}")
         converted = self._convert(given, self.default)
         if converted is None:
             quoted = isinstance(given, str) and isinstance(self.default, int | float)

@@ -44,7 +44,7 @@ def find_multiplexer(sections: Mapping[str, Mapping[str, object]], path: str) ->
         family: {node_name(name) for name, values in sections.items() if _has(family, values)}
         for family in FAMILIES
     }
-    if TWIST_MUX_NODE in having["topics"]:
+    if any(TWIST_MUX_NODE in nodes for nodes in having.values()):
         return TWIST_MUX_NODE
     for nodes in having.values():
         named = sorted(node for node in nodes if "*" not in node)

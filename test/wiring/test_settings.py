@@ -94,6 +94,7 @@ def test_other_parameters_win_and_the_record_gives_the_settings_again(tmp_path):
     ("text", "complaint"),
     [
         ("speed: 3", "has no topics or locks"),
+        ("topics: [{name: a, topic: a, priority: }]", "topics.a.priority has no value"),
         ("topics: [{topic: a}]", "entry 1 of topics needs a line `name"),
         ("a: {topics: [{name: a}]}\nb: {topics: [{name: b}]}", "both a.topics and b.topics"),
         (NESTED.replace("twist_mux", "left") + DOTTED, "in each of left, some_other_name"),
