@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from flipteam_ros.analysis.bags.folders import has_storage_name
+from flipteam_ros.analysis.bags.names import METADATA, has_storage_name
 from flipteam_ros.analysis.errors import AnalysisError
 from flipteam_ros.analysis.logs.csv_log import TIME_UNITS, CsvColumns
 
@@ -72,5 +72,5 @@ def _is_for_bags(path: Path, columns_are_named: bool) -> bool:
     has_tables = any(file.suffix.lower() in _TABLE_SUFFIXES for file in files)
     is_one_bag = any(has_storage_name(file) for file in files if file.parent == path)
     if columns_are_named:
-        return has_bags and (not has_tables or (is_one_bag and (path / "metadata.yaml").exists()))
+        return has_bags and (not has_tables or (is_one_bag and (path / METADATA).exists()))
     return has_bags or not has_tables

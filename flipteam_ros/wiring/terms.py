@@ -7,7 +7,7 @@ A term is parsed into a tree, and never evaluated as code.
 import math
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from flipteam_ros.errors import ParameterError
@@ -121,6 +121,15 @@ def parse_term(text: str, is_field: Callable[[str], bool]) -> Term:
     tree = parser.parse()
     name = named[1].strip() if named else text
     return Term(name, formula, tuple(dict.fromkeys(parser.fields)), parser.steps_back, tree)
+
+
+def term_for_entry(term: Term, index: int) -> Term:
+    """The same term of one entry, if its only field is an array."""
+    (array,) = term.fields
+    entry = f"{array}[{index}]"
+    formula = re.sub(rf"(?<![\w.]){re.escape(array)}(?![\w(])", entry, term.formula)
+    name = formula if term.name == term.formula else f"{term.name}[{index}]"
+    return replace(parse_term(formula, entry.__eq__), name=name)
 
 
 def fields_of(terms: Iterable[Term]) -> tuple[str, ...]:

@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
-from analysis.bag_making import flag, twist, write_ros2
+from analysis.bag_making import TYPES, Entry, flag, twist, write_ros2
 from analysis.drive_bags import entries_of, simulate, write_recording
 from analysis.fit_quality import cost_ratio, largest_error
+from analysis.made_up_logs import delayed_drive, write_log
 from analysis.short_run import RUN
 
 from flipteam_ros.cli.main import main
@@ -29,6 +31,7 @@ def test_each_condition_gets_a_loop_of_its_own(flipteam, tmp_path, capsys):
     clear, faded = (
         p.autonomy.closed_loop[0, 1, 1] for p in (fitted, fitted.conditions["faded_lanes"])
     )
+    assert fitted.reaction_time == pytest.approx(world.problem.reaction_time, abs=0.11)
     assert (clear, faded) == pytest.approx((0.68, 0.968), abs=0.05)
 
 
@@ -76,3 +79,38 @@ def test_a_bag_that_cannot_determine_the_model_is_refused(flipteam, tmp_path):
     stateless = write_ros2(tmp_path / "b", [entry for entry in RUN if entry.topic != "/state"])
     assert "has no states: give --state-topic" in flipteam("identify", stateless, *out, status=2)
     assert not (tmp_path / "fitted.yaml").exists()
+
+
+def test_a_topic_with_one_field_serves_alone_and_with_its_rate(flipteam, tmp_path):
+    log = delayed_drive(120, rate=20)
+    entries = [
+        entry
+        for time, offset, auto in zip(*(column.tolist() for column in log.values()), strict=True)
+        for entry in (
+            Entry(time, "/on", flag(auto)),
+            Entry(time, "/error", TYPES.types["std_msgs/msg/Float64"](offset)),
+        )
+    ]
+    out = ("--out", tmp_path / "fitted.yaml")
+    bag = (
+        write_ros2(tmp_path / "bag", entries),
+        "--state-topic",
+        "/error",
+        "--autonomy-flag",
+        "/on",
+    )
+    assert "add rate(data) to --state" in " ".join(flipteam("identify", *bag, *out)["notes"])
+    fit = flipteam("identify", *bag, "--state", "e=data,rate(data)", *out)
+    assert '# state_fields: ["e=data", "rate(data)"]' in (tmp_path / "fitted.yaml").read_text()
+    table = (write_log(tmp_path / "log.csv", log), "--time", "t", "--autonomy-flag", "auto")
+    same = flipteam("identify", *table, "--state", "e,rate(e)", *out)
+    assert np.allclose(fit["human"]["closed_loop"], same["human"]["closed_loop"], atol=1e-3)
+
+
+def test_a_term_of_a_whole_array_is_fitted_for_each_entry(flipteam, tmp_path):
+    world, plans, live = simulate(120, "vehicle", seed=1)
+    bag = write_recording(tmp_path / "bag", entries_of(world, plans, live))
+    plain = flipteam("identify", bag, "--out", tmp_path / "out")
+    fit = flipteam("identify", bag, "--state", "cm=100*data", "--out", tmp_path / "out")
+    assert fit["state_names"] == ["cm[0]", "cm[1]"]
+    assert np.allclose(fit["process_noise"], 1e4 * np.array(plain["process_noise"]))

@@ -50,6 +50,12 @@ SAVED_AS = {
     "epoch_milliseconds": text_of([[round(1.7e12 + 1000 * t), *rest] for t, *rest in ROWS]),
     "dates": text_of([[f"2025-01-31T12:00:{t:06.3f}Z", *rest] for t, *rest in ROWS]),
     "rows_written_twice": text_of([row for row in ROWS for _ in range(2)]),
+    "units_under_the_header": text_of([["s", "m", "rad", "-"], *ROWS]),
+    "flags_as_names": CLEAN.replace("True", "ACC").replace("False", "Human"),
+    "flag_with_one_unknown_name": CLEAN.replace("True", "Pilot").replace("False", "manual"),
+    "flag_only_where_it_changes": text_of(
+        [[*row[:3], "" if index % 50 else row[3]] for index, row in enumerate(ROWS)]
+    ),
     "cut_off": CLEAN + "60.0,0.1",
 }
 
@@ -103,6 +109,52 @@ def test_every_way_of_saving_gives_the_clean_fit(form, identify):
 def test_a_mark_before_three_digits_is_read_as_the_rest_of_the_file_shows(identify):
     rows = [[f"{1000 + round(1000 * t):,}", *rest] for t, *rest in ROWS]
     assert identify(text_of(rows, separator=";"), "--time-unit", "ms") == identify(CLEAN)
+
+
+def test_a_repeated_name_means_the_first_column(identify):
+    fit = identify(text_of([[*row, 7] for row in ROWS], [*HEADER, "cap"]))
+    assert fit["human"] == identify(CLEAN)["human"]
+    assert "2 columns named cap: the first is used" in fit["notes"][0]
+
+
+def test_the_flags_value_for_autonomy_can_be_given(identify):
+    modes = CLEAN.replace("True", "2.0").replace("False", "0", 60).replace("False", "1")
+    assert "--autonomy-value" in identify(modes)
+    assert identify(modes, "--autonomy-value", "2") == identify(CLEAN)
+    assert "is never 3: give --autonomy-value one of 0, 1" in identify(
+        modes, "--autonomy-value", "3"
+    )
+
+
+def test_a_state_may_be_a_sum_of_columns(identify):
+    rows = [[t, x + 2 * y, y, flag] for t, x, y, flag in ROWS]
+    fit = identify(text_of(rows), "--state", "gap=Offset - 2*cap,cap")
+    assert fit["state_names"] == ["gap", "cap"]
+    assert np.allclose(fit["human"]["closed_loop"], identify(CLEAN)["human"]["closed_loop"])
+    assert "no column kap: did you mean cap?" in identify(CLEAN, "--state", "rate(kap)")
+    assert "only a constant may multiply" in identify(CLEAN, "--state", "offset*cap")
+
+
+def test_a_folder_is_read_with_its_subfolders_and_its_strays_are_named(flipteam, tmp_path):
+    named = [[*row[:3], "Pilot" if row[3] else "Human"] for row in ROWS]
+    files = {
+        "monday/a.csv": text_of(named[:550]).encode(),
+        "monday/late/only_autonomy.txt": text_of(named[550:]).encode(),
+        "monday/z_copy.csv": text_of(named[:550]).encode(),
+        "people.csv": b"name,age\nA,30\n",
+        "broken.csv": CLEAN.replace("0.0,1.0,", "0.0,x,", 1).encode(),
+        "photo.png": bytes(range(256)),
+        "empty.csv": b"",
+    }
+    for name, contents in files.items():
+        (tmp_path / "logs" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "logs" / name).write_bytes(contents)
+    command = ("identify", tmp_path / "logs", *COLUMNS, "--out")
+    fit = flipteam(*command, tmp_path / "out.yaml")
+    assert (fit["human"]["steps"], fit["autonomy"]["steps"]) == (294, 294)
+    skipped = " ".join(note for note in fit["notes"] if note.startswith("skipped"))
+    assert [name for name in files if name in skipped] == list(files)[:1] + list(files)[2:]
+    assert "is an input" in flipteam(*command, tmp_path / "logs/monday/a.csv", status=2)
 
 
 def test_a_longer_step_gives_the_power_of_the_loop(identify):

@@ -1,30 +1,36 @@
 """A bag as a log."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from flipteam_ros.analysis.bags.folders import BagFiles
 from flipteam_ros.analysis.errors import AnalysisError
 from flipteam_ros.analysis.logs.log import Log, Regime
-from flipteam_ros.analysis.replay.request import Request
-from flipteam_ros.analysis.replay.run import replay_bag
-from flipteam_ros.analysis.replay.series import Traces
+from flipteam_ros.analysis.replay.bag_replay import replay_bag
+from flipteam_ros.analysis.replay.history import FOLLOWED
+from flipteam_ros.analysis.replay.journal import Replay, Traces
+from flipteam_ros.analysis.replay.options import ReplayOptions
 from flipteam_ros.files.progress import Progress
 from flipteam_ros.game.rules import Holder
-from flipteam_ros.wiring.terms import field_term
+from flipteam_ros.gate import Advice
+from flipteam_ros.wiring.terms import Term, field_term, fields_of, term_for_entry
 
 
-def read_bag_log(path: Path, request: Request, progress: Progress | None = None) -> Log:
+def read_bag_log(
+    bag: Path | BagFiles, options: ReplayOptions, progress: Progress | None = None
+) -> Log:
     """Authority is as recorded, or where the bag does not say, as replayed."""
     traces = Traces(states_only=True)
-    replay = replay_bag(path, request, traces, progress)
+    replay = replay_bag(bag, options, traces, progress)
     history = replay.recorded or replay.history
     rows = traces.states.rows()
     rows = rows[rows[:, 0] >= history.start]
     if len(rows) < 2:
         raise AnalysisError(
-            f"{path} has no states: give --state-topic TOPIC, with --state FIELD,FIELD unless it "
-            "is a Float64MultiArray"
+            f"{bag} has no states: give --state-topic TOPIC, with --state FIELD,FIELD unless its "
+            "type has just one field"
         )
     stop_edges = np.array([edge for stop in history.stops for edge in (stop.start, stop.end)])
     changes, conditions = zip(*replay.conditions, strict=True)
@@ -39,14 +45,41 @@ def read_bag_log(path: Path, request: Request, progress: Progress | None = None)
             strict=True,
         )
     ]
+    # Replayed advice is what the person saw only if it comes from the bag's own plan.
+    advice = history.advice if replay.recorded else []
+    advice = advice or ([] if options.tuning.plan else replay.history.advice)
     return Log(
-        name=str(path),
+        name=str(bag),
         times=rows[:, 0],
         inputs=rows[:, 1:],
+        terms=_terms(replay, traces.states.width),
         changes=edges,
         regimes=regimes,
-        terms=tuple(map(field_term, replay.state_names(traces.states.width))),
         attempts=[switch.attempt for switch in replay.history.switches if switch.attempt],
+        reactions=[
+            episode.end - episode.start
+            for episode in advice
+            if episode.advice is Advice.TAKE_OVER and episode.outcome == FOLLOWED
+        ],
         dt=replay.plan.dt if replay.plan else None,
-        notes=[f"{path}: {note}" for note in replay.faults + replay.notes],
+        notes=[f"{bag}: {note}" for note in replay.faults + replay.notes],
     )
+
+
+def _terms(replay: Replay, width: int) -> tuple[Term, ...]:
+    """One for each number of the state, given how many numbers its fields hold."""
+    terms = replay.settings.state.terms
+    fields = fields_of(terms)
+    is_plain = all(term.name in fields for term in terms)
+    if len(fields) == 1 < width:
+        terms = tuple(term_for_entry(term, index) for term in terms for index in range(width))
+    elif len(fields) != width:
+        if not is_plain:
+            raise AnalysisError(
+                f"{replay.name}: a term holds a whole array: choose its entries, as in data[0]"
+            )
+        return tuple(map(field_term, replay.state_names(width)))
+    if is_plain:
+        names = replay.state_names(len(terms))
+        terms = tuple(replace(term, name=name) for term, name in zip(terms, names, strict=True))
+    return terms

@@ -130,8 +130,9 @@ def _frozen(log: Log) -> Flags:
     run = np.append(0, np.cumsum((log.inputs[1:] != log.inputs[:-1]).any(axis=1)))
     lengths = np.bincount(run)
     shortest = max(_FROZEN_SAMPLES, _FROZEN_SECONDS / log.period)
-    if len(lengths) > 20:
-        shortest = max(shortest, 5 * float(np.median(lengths)))
+    if len(lengths) > 20 and (lengths > 1).mean() > 0.3:
+        # A coarse sensor rests on one count whenever the motion turns.
+        shortest = max(10 * float(np.percentile(lengths, 75)), _QUIET_SECONDS / log.period)
     frozen: Flags = lengths[run] >= shortest
     return frozen
 

@@ -82,7 +82,7 @@ def _reaction_time(model: Identification) -> str:
 
 def _arbiter_keys(model: Identification) -> str:
     """Left as comments, since only the user knows what the live state's fields are called."""
-    if all(term.fields == (term.name,) for term in model.terms):
+    if all(term.fields == (term.formula,) for term in model.terms):
         return ""
     texts = [t.name if t.name == t.formula else f"{t.name}={t.formula}" for t in model.terms]
     return (
