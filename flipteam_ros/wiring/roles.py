@@ -55,7 +55,7 @@ _STOPS = _vocabulary(
     6,
     SourceRole.GUARD,
     r"""(e|emergency|soft|hard|safety|safe|auto)?stop(per|ping)? halt (auto|e)?brak(e|es|ing)
-    kill(switch)? aebs? bump(er|ers)? cliff freeze""",
+    kill(switch)? aebs? bump(er|ers)? cliff freeze block(all|er) zero(vel|twist) velzero""",
 )
 _CONTROLS = _vocabulary(
     5,
@@ -70,11 +70,10 @@ _BEHAVIOURS = _vocabulary(
     SourceRole.AUTONOMY,
     r"""auto autonom\w+ automat(ic|ed|ion) auto(nav|pilot|drive|ware) selfdriv\w+ navi? navstack
     \w*navigat\w+ movebase(flex)? mbf controllerserver \w*plann(er|ing) \w*follow\w*
-    \w*track(er|ing)
-    (auto|un|re)?dock(ing|er)? (auto)?park(ing)? (auto|re)?charg(e|er|ing) homing returnhome
-    servoing explor\w+ frontier wander\w* randomwalk\w* patrol\w* coverage missions? waypoints?
-    goals? goto path traj(ectory)? (pure)?pursuit stanley n?mpc mppi dw[ab] teb lqr recovery
-    behaviou?rs? approach align(er|ment)? chas(e|er|ing) lanekeep\w* wiln teachrepeat""",
+    \w*track(er|ing) (auto|un|re)?dock(ing|er)? (auto)?park(ing)? (auto|re)?charg(e|er|ing) homing
+    returnhome servoing explor\w+ frontier wander\w* randomwalk\w* patrol\w* coverage missions?
+    waypoints? goals? goto path traj(ectory)? (pure)?pursuit stanley n?mpc mppi dw[ab] teb lqr
+    recovery behaviou?rs? approach align(er|ment)? chas(e|er|ing) lanekeep\w* teachrepeat""",
 )
 _PROTECTIONS = _vocabulary(
     4,
@@ -86,7 +85,7 @@ _METHODS = _vocabulary(
     2,
     SourceRole.AUTONOMY,
     r"""vision visual camera perception detect(or|ion) aruco apriltags? yolo lidar laser gps slam
-    ai llm vla d?rl policy agent neural pid line lane wall gap ball route track""",
+    ai llm vla d?rl policy agent neural pid line lane wall gap ball route track bt""",
 )
 _DEVICES = _vocabulary(
     1,
@@ -213,14 +212,18 @@ def _roles(clues: list[_Clue]) -> set[SourceRole]:
 
 
 def _clues(text: str) -> list[_Clue]:
-    """A word from each of the strongest vocabularies that the text draws on."""
+    """The strongest word in the text, and then any that casts doubt on it."""
     words = list(_words(text))
     found = [
         _Clue(vocabulary, word)
         for vocabulary in _VOCABULARIES
         if (word := next(filter(vocabulary.has, words), ""))
     ]
-    return [clue for clue in found if clue.vocabulary.strength == _strength(found)]
+    # As a guard, a `cliff_follower` would drive over a person. An `auto_brake` is beyond doubt.
+    rivals = [clue for clue in found[1:] if clue.vocabulary is _BEHAVIOURS]
+    if rivals and rivals[0].word == "auto" and found[0].vocabulary is _STOPS:
+        rivals = []
+    return found[:1] + rivals
 
 
 def _topic_clues(topic: str) -> list[_Clue]:

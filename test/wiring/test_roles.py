@@ -35,9 +35,9 @@ TELLING = {
         person_follower human_tracking aruco_marker web_goal rviz_waypoints landing_pad_tracker
         pure_pursuit explorer nav_no_collision emergency_docking controller_server autopilot""",
     "guard": """estop e_stop eStop emergency_stop joy_estop remote_kill safety_controller aeb
-        auto_brake lidar_safety collision_avoidance bumper obstacle_stop""",
+        auto_brake lidar_safety collision_avoidance bumper obstacle_stop block_all""",
 }
-UNTELLING = "external controller move turnkey enjoy monkey source canavan table nonstop padding"
+UNTELLING = "external controller move turnkey enjoy monkey source canavan nonstop target_lock"
 
 
 @pytest.mark.parametrize(
@@ -65,6 +65,7 @@ def test_a_name_that_does_not_tell_goes_by_priority_and_is_warned_of_until_state
         ("joystick", "nav_vel", 50, "human", True),
         ("navigation", "cmd_vel_stop", 200, "autonomy", True),
         ("marker", "follower/cmd_vel", 50, "autonomy", True),
+        ("cliff_follower", "in", 50, "guard", True),
         ("auto_joy", "in", 50, "human", True),
         ("navigation", "collision_monitor/cmd_vel", 50, "autonomy", False),
         ("input", "/autonomous_car/joy_vel", 50, "human", False),
