@@ -119,10 +119,10 @@ def move_model(problems: tuple[Problem, ...], holder: Holder, steps: float, step
         moves.append(fractional_power(loop, own))
         covariances.append(covariance)
     maps = whiteners(np.array(covariances), noises)
-    identity, default = np.eye(len(loops[0])), maps[0]
-    blocks = [[own, -own @ move] for own, move in zip(maps, moves, strict=True)]
-    blocks += [[default, -default], [default, 0 * identity]]
-    blocks += [[0 * identity, default @ (moves[0] - identity)]]
+    zero, default = np.zeros_like(maps[0]), maps[0]
+    blocks = [[-own @ move, own] for own, move in zip(maps, moves, strict=True)]
+    blocks += [[-default, default], [zero, default]]
+    blocks += [[default @ moves[0] - default, zero]]
     heights = np.linalg.slogdet(maps)[1]
     return MoveModel(np.block(blocks), np.append(heights, [heights[0]] * 2))
 
