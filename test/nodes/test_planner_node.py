@@ -2,6 +2,7 @@ import array
 
 import pytest
 from arbiter_rig import PATIENT, Rig, stamped
+from nav_msgs.msg import Path
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from rclpy.parameter import Parameter
 from ros_harness import LATCHED
@@ -88,3 +89,22 @@ def test_the_arbiters_parameters_are_described_and_fixed(graph):
     assert "fresh" in answer.descriptors[0].description
     assert not set_parameter(graph, "flipteam_arbiter", "handback", "on_silence").successful
     assert not set_parameter(graph, "flipteam_arbiter", "use_sim_time", True).successful
+
+
+def types_on(graph, topic):
+    return dict(graph.node.get_topic_names_and_types()).get(f"{graph.namespace}/{topic}")
+
+
+@pytest.mark.parametrize("nav2_is_first", [True, False])
+def test_beside_nav2_the_plan_moves_to_a_topic_of_its_own(graph, nav2_is_first):
+    plans = graph.listen(Plan, "flipteam_plan", LATCHED)
+    if nav2_is_first:
+        graph.node.create_publisher(Path, "plan", 1)
+    graph.start("planner", {"problem_file": str(VEHICLE)})
+    if not nav2_is_first:
+        graph.wait(lambda: types_on(graph, "plan") == ["flipteam_ros/msg/Plan"], "our plan")
+        graph.listen(Path, "plan")
+    graph.wait(lambda: plans, "the plan on its other topic")
+    graph.wait(lambda: types_on(graph, "plan") == ["nav_msgs/msg/Path"], "one type")
+    assert set_parameter(graph, "flipteam_planner", "horizon", 7).successful
+    graph.wait(lambda: plans[-1].horizon == 7, "the next plan")
