@@ -1,41 +1,24 @@
 """The planner and the arbiter, from one parameter file."""
 
-from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument
-from launch.substitutions import LaunchConfiguration
-from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
-
+from flipteam_ros.nodes.launching import launch_description, node
 from flipteam_ros.resources import resource_path
+
+ARGUMENTS = {
+    "params_file": "The problem, and optionally a section for flipteam_arbiter.",
+    "namespace": "Of both nodes.",
+    "use_sim_time": "Follow /clock.",
+}
+
+
+def start(given):
+    # The nodes read the file themselves: they accept forms that ROS refuses, in any namespace.
+    given = {**given, "problem_file": given["params_file"]}
+    return [
+        node("planner", given, ["problem_file", "use_sim_time"]),
+        node("arbiter", given, ["params_file", "use_sim_time"]),
+    ]
 
 
 def generate_launch_description():
-    def node(executable, file_key):
-        # The nodes read the file themselves: they accept forms that ROS refuses, in any namespace.
-        parameters = {
-            file_key: ParameterValue(LaunchConfiguration("params_file"), value_type=str),
-            "use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool),
-        }
-        return Node(
-            package="flipteam_ros",
-            executable=executable,
-            namespace=LaunchConfiguration("namespace"),
-            parameters=[parameters],
-            output="screen",
-        )
-
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument(
-                "params_file",
-                default_value=str(resource_path("config/vehicle.yaml")),
-                description="The problem, and optionally a section for flipteam_arbiter.",
-            ),
-            DeclareLaunchArgument("namespace", default_value="", description="Of both nodes."),
-            DeclareLaunchArgument(
-                "use_sim_time", default_value="false", description="Follow /clock."
-            ),
-            node("planner", "problem_file"),
-            node("arbiter", "params_file"),
-        ]
-    )
+    defaults = {"params_file": str(resource_path("config/vehicle.yaml"))}
+    return launch_description(ARGUMENTS, start, defaults)

@@ -1,0 +1,77 @@
+"""What the launch files share. An argument that is left empty sets nothing.
+
+That way the files, and a parent launch file's `SetParameter`, still have their say.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
+from launch.conditions import evaluate_condition_expression
+from launch.substitutions import TextSubstitution
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+Arguments = Mapping[str, str]
+
+TWIST_MUX_ARGUMENTS = {
+    "twist_mux_files": "twist_mux's files of topics and locks, separated by commas.",
+    "autonomy_topics": "The sources that are autonomy, separated by commas.",
+    "handback": "agreed, when_ready or on_silence.",
+    "use_stamped": "true for a TwistStamped output, false for Twist.",
+    "use_sim_time": "Follow /clock.",
+    "params_file": "A file with more of the nodes' parameters.",
+}
+"""The arguments that are parameters of the arbiter, with their descriptions."""
+
+_FLAGS = ("use_sim_time", "use_stamped")
+_LISTS = ("twist_mux_files", "autonomy_topics")
+
+
+def launch_description(
+    descriptions: Mapping[str, str],
+    start: Callable[[Arguments], list[Action]],
+    defaults: Arguments | None = None,
+) -> LaunchDescription:
+    """Declare these arguments, and call `start` with their values."""
+
+    def with_values(context: LaunchContext) -> list[Action]:
+        given = {name: context.launch_configurations[name] for name in descriptions}
+        for name in filter(given.get, _FLAGS):
+            flag = evaluate_condition_expression(context, [TextSubstitution(text=given[name])])
+            given[name] = str(flag).lower()
+        return start(given)
+
+    arguments = [
+        DeclareLaunchArgument(name, default_value=(defaults or {}).get(name, ""), description=text)
+        for name, text in descriptions.items()
+    ]
+    # In a group, so that our defaults do not become those of a launch file included after this.
+    return LaunchDescription([GroupAction([*arguments, OpaqueFunction(function=with_values)])])
+
+
+def node(
+    executable: str,
+    given: Arguments,
+    names: Iterable[str],
+    remappings: Mapping[str, str] | None = None,
+    parameters: Mapping[str, object] | None = None,
+) -> Node:
+    """One of our nodes in the argument `namespace`, with the named arguments as parameters."""
+    from_arguments = {name: _parameter(name, given[name]) for name in names if given[name]}
+    return Node(
+        package="flipteam_ros",
+        executable=executable,
+        namespace=given["namespace"] or None,
+        parameters=[{**(parameters or {}), **from_arguments}],
+        remappings=[(old, new) for old, new in (remappings or {}).items() if new],
+        output="screen",
+    )
+
+
+def _parameter(name: str, text: str) -> object:
+    if name in _FLAGS:
+        return text == "true"
+    if name in _LISTS:
+        return [item.strip() for item in text.split(",")]
+    return ParameterValue(text, value_type=str)
