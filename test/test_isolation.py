@@ -1,3 +1,5 @@
+import pytest
+
 from flipteam_ros.isolation import private_domain
 
 
@@ -12,3 +14,13 @@ def test_each_domain_is_its_own_and_has_no_way_off_the_host(monkeypatch):
         "LOCALHOST",
         "1",
     )
+
+
+@pytest.mark.parametrize(
+    "variable",
+    ["RMW_CONNEXT_INITIAL_PEERS", "NDDS_DISCOVERY_PEERS", "NDDS_QOS_PROFILES", "CYCLONEDDS_URI"],
+)
+def test_no_middleware_keeps_its_list_of_peers(monkeypatch, variable):
+    monkeypatch.setenv(variable, "robot.invalid")
+    with private_domain() as environment:
+        assert variable not in environment

@@ -1,6 +1,8 @@
 """Say what an installation lacks, and how to get it."""
 
 import re
+import sys
+import sysconfig
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -35,7 +37,7 @@ def explain(error: ImportError) -> str | None:
     package = module.partition(".")[0]
     if package in _LIBRARIES and isinstance(error, ModuleNotFoundError):
         requirement, purpose = _LIBRARIES[package]
-        return f"{package} is missing, and is needed for {purpose}: pip install {requirement}"
+        return f"{package} is missing, and is needed for {purpose}: {_how_to_install(requirement)}"
     if module != _MESSAGES and not _ROS_PACKAGE.fullmatch(package):
         return None
     if find_spec("rclpy") is None:
@@ -46,6 +48,19 @@ def explain(error: ImportError) -> str | None:
     if module == package and isinstance(error, ModuleNotFoundError):
         return f"the ROS package {package} is missing: install it with rosdep, or source its setup"
     return None
+
+
+def _how_to_install(requirement: str) -> str:
+    """pip refuses to install into the Python of Ubuntu 24.04 or Debian 12 (PEP 668)."""
+    marker = Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED")
+    if sys.prefix != sys.base_prefix or not marker.exists():
+        return f"pip install {requirement}"
+    folder, (major, minor) = "~/flipteam-libraries", sys.version_info[:2]
+    return (
+        f"python3 -m venv --system-site-packages {folder} && {folder}/bin/pip install "
+        f"{requirement} && export PYTHONPATH=$PYTHONPATH:{folder}/lib/python{major}.{minor}"
+        "/site-packages"
+    )
 
 
 def refuse_mixed_ros() -> None:

@@ -25,6 +25,15 @@ def test_a_missing_package_gets_one_line_with_its_remedy(module, remedy):
     assert remedy in line
 
 
+@pytest.mark.parametrize("is_managed", [True, False])
+def test_a_python_that_pip_refuses_gets_a_way_that_works(monkeypatch, tmp_path, is_managed):
+    monkeypatch.setattr(missing.sysconfig, "get_path", lambda _: tmp_path)
+    monkeypatch.setattr(missing.sys, "prefix", missing.sys.base_prefix)
+    if is_managed:
+        (tmp_path / "EXTERNALLY-MANAGED").touch()
+    assert ("venv --system-site-packages" in missing.explain(absent("mcap"))) == is_managed
+
+
 @pytest.mark.parametrize(
     "error",
     [
