@@ -5,12 +5,15 @@ That way the files, and a parent launch file's `SetParameter`, still have their 
 
 from collections.abc import Callable, Iterable, Mapping
 
+from ament_index_python import get_packages_with_prefixes
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 from launch.conditions import evaluate_condition_expression
 from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+
+from flipteam_ros.errors import FlipTeamError
 
 Arguments = Mapping[str, str]
 
@@ -24,7 +27,7 @@ TWIST_MUX_ARGUMENTS = {
 }
 """The arguments that are parameters of the arbiter, with their descriptions."""
 
-_FLAGS = ("use_sim_time", "use_stamped")
+_FLAGS = ("use_sim_time", "use_stamped", "driver", "rviz")
 _LISTS = ("twist_mux_files", "autonomy_topics")
 
 
@@ -67,6 +70,14 @@ def node(
         remappings=[(old, new) for old, new in (remappings or {}).items() if new],
         output="screen",
     )
+
+
+def require_package(package: str, needed_for: str) -> None:
+    """Raise before any node starts: launch finds out only after it has started the others."""
+    if package not in get_packages_with_prefixes():
+        raise FlipTeamError(
+            f"{needed_for} needs the package {package}: install it with rosdep, or leave that out"
+        )
 
 
 def _parameter(name: str, text: str) -> object:
