@@ -102,7 +102,7 @@ def _on_a_cluster(
                 if len(outcomes) == len(items):
                     return
         except _cluster_failures():
-            why = f"the Dask scheduler at {address} was lost: start it again, and replay this again"
+            why = f"the Dask scheduler at {address} was lost: restart it, and try again"
         else:
             why = (
                 f"the Dask scheduler at {address} has had no worker for "
@@ -136,8 +136,12 @@ def _outcome(future: Any, item: object) -> Any:
     error = future.exception(timeout=_SECONDS_TO_ANSWER)
     if isinstance(error, KilledWorker):
         return AnalysisError(f"{item}: each worker that tried it died: see their logs")
-    if isinstance(error, ImportError):
-        return AnalysisError(f"{item}: install flipteam_ros on every worker ({error})")
+    # The scheduler reports a job that it cannot unpickle as a plain RuntimeError.
+    if isinstance(error, ImportError) or "Error during deserialization" in str(error):
+        return AnalysisError(
+            f"{item}: install this version of flipteam_ros, with mcap and rosbags, for the "
+            f"scheduler and every worker ({error!s:.80})"
+        )
     return error.with_traceback(future.traceback(timeout=_SECONDS_TO_ANSWER))
 
 
@@ -159,7 +163,7 @@ def _client(address: str) -> Iterator[Any]:
             "prints, as in tcp://HOST:8786"
         ) from error
     # Dask would log a traceback for each of its calls to a scheduler that is gone.
-    log = logging.getLogger("distributed")
+    log = logging.getLogger("distributed.client")
     level = log.level
     log.setLevel(logging.CRITICAL)
     try:
