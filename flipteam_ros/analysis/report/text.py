@@ -144,6 +144,8 @@ def _lead(lead: Json | None) -> Iterator[tuple[str, str]]:
     text = f"advice came before {lead['advised']} of {count} takeovers" if count else "no takeovers"
     if lead["advised"]:
         text += f", by {lead['median']:.2f} s (median; {lead['min']:.2f} to {lead['max']:.2f} s)"
+    if lead["advised"] and lead["seconds_advised"] > driven / 2:
+        text += "; but it stood most of the time, so this says little"
     yield "Lead", text
     if driven:
         times = "once" if alone == 1 else f"{alone} times"

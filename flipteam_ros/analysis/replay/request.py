@@ -1,5 +1,0 @@
-"""Moved."""
-
-from flipteam_ros.analysis.replay.options import ReplayOptions
-
-Request = ReplayOptions
