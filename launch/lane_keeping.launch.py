@@ -32,7 +32,7 @@ def generate_launch_description():
         [
             DeclareLaunchArgument(
                 "params_file",
-                default_value=str(resource_path("config/lane_keeping.yaml")),
+                default_value=str(resource_path("config/demo.yaml")),
                 description="The problem, the scenario, and optionally the arbiter's section.",
             ),
             DeclareLaunchArgument("namespace", default_value="", description="Of every node."),

@@ -1,4 +1,4 @@
-# The demo's drive, in a car that the plan does not know: 19 m/s, weaker steering, twice the noise.
+# lane_keeping.yaml's drive in a car the plan does not know: 19 m/s, weak steering, twice the noise.
 /**/flipteam_vehicle:
   ros__parameters:
     duration: 30.0

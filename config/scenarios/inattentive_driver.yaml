@@ -1,4 +1,4 @@
-# The demo's drive, with a driver who is slower than planned for and often has other ideas.
+# lane_keeping.yaml's drive, with a driver who is slower than planned for and has other ideas.
 /**/flipteam_vehicle:
   ros__parameters:
     duration: 30.0

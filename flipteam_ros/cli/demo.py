@@ -17,7 +17,7 @@ from flipteam_ros.sim.car import ROOM
 from flipteam_ros.sim.drive import drive_fixed
 from flipteam_ros.sim.picture import draw_drive
 from flipteam_ros.sim.scenario import SEED
-from flipteam_ros.sim.scenario_file import DEFAULT_DRIVE, load_drive
+from flipteam_ros.sim.scenario_file import DEMO_DRIVE, load_drive
 from flipteam_ros.sim.trace import Handover, Logbook, Step, cost_of
 from flipteam_ros.sim.world import MAX_STEPS, World
 
@@ -30,9 +30,7 @@ _STEERING_NODES = {Holder.HUMAN: "driver", Holder.AUTONOMY: "controller"}
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's flags."""
-    parser.add_argument(
-        "file", nargs="?", type=Path, metavar="FILE", help=f"default: {DEFAULT_DRIVE}"
-    )
+    parser.add_argument("file", nargs="?", type=Path, metavar="FILE", help=f"default: {DEMO_DRIVE}")
     parser.add_argument("--seed", type=int, metavar="N", help="default: the scenario's")
     parser.add_argument(
         "--seconds",
@@ -60,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Drive, then print the costs and draw the picture."""
-    path = options.file or resource_path(DEFAULT_DRIVE)
+    path = options.file or resource_path(DEMO_DRIVE)
     world = load_drive(path, {} if options.seed is None else {SEED.name: options.seed})
     wanted = _steps_to_drive(world, options.seconds)
     _check_outputs(options.out, options.record)

@@ -12,7 +12,12 @@ from flipteam_ros.resources import resource_path
 from flipteam_ros.sim.compare import Comparison, Estimate, Result, compare
 from flipteam_ros.sim.policies import needs_gate_advisors
 from flipteam_ros.sim.scenario import MODES, SEED, START, Mode, SimulationError
-from flipteam_ros.sim.scenario_file import DEFAULT_DRIVE, load_world, read_scenario
+from flipteam_ros.sim.scenario_file import (
+    DEFAULT_DRIVE,
+    load_endless_drive,
+    load_world,
+    read_scenario,
+)
 from flipteam_ros.sim.threshold import Preview, Rule
 from flipteam_ros.sim.world import World, the_game
 
@@ -32,7 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scenario",
         metavar="FILE",
-        help="what happens on the drive (default: the game itself, autonomy first)",
+        help="what happens on the drive (default: the game itself, autonomy first; with no "
+        "horizon, the file's own scenario or a random route)",
     )
     parser.add_argument(
         "--start",
@@ -75,13 +81,16 @@ def _world(options: argparse.Namespace) -> World:
         overrides[SEED.name] = options.seed
     if options.start is not None:
         overrides[START.name] = options.start
+    mode = Mode(options.mode) if options.mode else None
     if options.file is None or options.scenario is not None:
         problem_file = options.file or resource_path(DEFAULT_DRIVE)
-        mode = Mode(options.mode) if options.mode else None
         return load_world(problem_file, options.scenario or problem_file, overrides, mode)
-    if options.mode:
+    problem = load_problem(options.file)
+    if problem.endless:
+        return load_endless_drive(options.file, overrides, mode)
+    if mode:
         raise SimulationError("--mode is about a scenario's stretches: add --scenario FILE")
-    world = the_game(load_problem(options.file), overrides)
+    world = the_game(problem, overrides)
     if read_scenario(options.file):
         print(f"To drive this file's scenario, add --scenario {options.file}", file=sys.stderr)
     return world

@@ -66,7 +66,8 @@ def compare(world: World, runs: int) -> Comparison:
         threshold = tune(world, progress)
     policies: dict[str, Policy | PlanSet | Holder] = {
         "optimal": plans,
-        "paper": solve(_to_be_solved(world, "paper")),
+        # The paper's rule needs a horizon.
+        **({} if world.problem.endless else {"paper": solve(_to_be_solved(world, "paper"))}),
         # In the game itself they start in charge, as the paper defines them.
         **{f"always_{h.value}": h if world.is_the_game else always(h) for h in Holder},
         "fixed_interval": fixed_interval,

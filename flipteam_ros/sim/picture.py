@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from flipteam_ros.files import FilePath
 from flipteam_ros.files.figure import literal, save_figure
-from flipteam_ros.files.text import FilePath
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate.status import Advice, ConditionEstimate
 from flipteam_ros.sim.car import ROOM
@@ -45,10 +45,13 @@ def draw_drive(
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(10, 6.6), dpi=110, layout="constrained")
-    panels = figure.subplots(5, sharex=True, gridspec_kw={"height_ratios": [0.7, 1.7, 1.5, 4, 2.6]})
-    forecast, belief, authority, lane, costs = panels
+    panels = figure.subplots(
+        6, sharex=True, gridspec_kw={"height_ratios": [0.7, 1.7, 0.45, 0.65, 4, 2.6]}
+    )
+    forecast, belief, advice, authority, lane, costs = panels
     _draw_forecast(forecast, world, estimates)
     _draw_beliefs(belief, world, estimates)
+    _draw_advice(advice, world, steps)
     _draw_authority(authority, world, steps)
     _draw_lane(lane, world, steps, fixed)
     _draw_costs(costs, world, steps, fixed)
@@ -119,8 +122,7 @@ def _draw_forecast(axes: "Axes", world: World, estimates: Sequence[ConditionEsti
             axes.text((start + end) / 2 * world.dt, 0.4, words, ha="center", color=FORECAST_COLOUR)
     if not any(coming):
         axes.text(0, 0.4, " none", color="0.4")
-    axes.set(yticks=[], ylabel="forecast", frame_on=False)
-    axes.tick_params(length=0)
+    _make_a_strip(axes, "forecast")
 
 
 def _draw_beliefs(axes: "Axes", world: World, estimates: Sequence[ConditionEstimate]) -> None:
@@ -137,24 +139,31 @@ def _draw_beliefs(axes: "Axes", world: World, estimates: Sequence[ConditionEstim
     axes.set_yticks([0, 1], ["0%", "100%"])
 
 
-def _draw_authority(axes: "Axes", world: World, steps: Sequence[Step]) -> None:
-    for start, end, holder in _spans([step.steerer for step in steps]):
-        axes.axvspan(start * world.dt, end * world.dt, 0, 0.5, color=COLOURS[holder], linewidth=0)
-        if end - start >= _SHORTEST_LABELLED_SHARE * len(steps):
-            middle = (start + end) / 2 * world.dt
-            axes.text(middle, 0.25, holder.value, color="white", ha="center", va="center")
+def _draw_advice(axes: "Axes", world: World, steps: Sequence[Step]) -> None:
     advised = [span for span in _spans([s.advice for s in steps]) if span[2] is not Advice.NONE]
     for start, end, advice in advised:
-        axes.axvspan(start * world.dt, end * world.dt, 0.6, 0.9, color="0.35", linewidth=0)
+        axes.axvspan(start * world.dt, end * world.dt, color="0.35", linewidth=0)
         if len(advised) <= _MOST_LABELLED_ADVICE:
             words = ADVICE_WORDS[advice]
             if end > (1 - 2 * _SHORTEST_LABELLED_SHARE) * len(steps):
-                axes.text(start * world.dt, 0.75, f"{words} ", ha="right", va="center")
+                axes.text(start * world.dt, 0.45, f"{words} ", ha="right", va="center")
             else:
-                axes.text(end * world.dt, 0.75, f" {words}", va="center")
-    axes.set_yticks([0.25, 0.75], ["who drives", "advice"])
+                axes.text(end * world.dt, 0.45, f" {words}", va="center")
+    _make_a_strip(axes, "advice")
+
+
+def _draw_authority(axes: "Axes", world: World, steps: Sequence[Step]) -> None:
+    for start, end, holder in _spans([step.steerer for step in steps]):
+        axes.axvspan(start * world.dt, end * world.dt, color=COLOURS[holder], linewidth=0)
+        if end - start >= _SHORTEST_LABELLED_SHARE * len(steps):
+            middle = (start + end) / 2 * world.dt
+            axes.text(middle, 0.45, holder.value, color="white", ha="center", va="center")
+    _make_a_strip(axes, "who drives")
+
+
+def _make_a_strip(axes: "Axes", label: str) -> None:
+    axes.set(yticks=[], ylabel=label, frame_on=False)
     axes.tick_params(length=0)
-    axes.set_frame_on(False)
 
 
 def _draw_lane(

@@ -4,13 +4,22 @@ import difflib
 from collections.abc import Mapping
 
 from flipteam_ros.errors import ParameterError
+from flipteam_ros.files import FilePath
 from flipteam_ros.files.parameter_file import read_parameters, read_sections
-from flipteam_ros.files.text import FilePath
 from flipteam_ros.game.problem_file import PLANNER_NODE, load_problem
 from flipteam_ros.game.problem_keys import DT
 from flipteam_ros.parameters import is_ros_key
 from flipteam_ros.resources import resource_path
-from flipteam_ros.sim.scenario import ARBITER_PARAMETERS, Mode, SimulationError, in_one_mode
+from flipteam_ros.sim.scenario import (
+    ARBITER_PARAMETERS,
+    DURATION,
+    RANDOM_DURATION,
+    RANDOM_INTERVAL,
+    START,
+    Mode,
+    SimulationError,
+    in_one_mode,
+)
 from flipteam_ros.sim.world import World, make_world, require_a_car
 from flipteam_ros.wiring.settings import ARBITER_NODE, read_settings
 
@@ -20,6 +29,7 @@ DEMO_DRIVE = "config/demo.yaml"
 _VEHICLE_NODE = "flipteam_vehicle"
 _SIMULATED_NODES = (_VEHICLE_NODE, "flipteam_driver", "flipteam_controller", "flipteam_markers")
 _STRAIGHT_ROAD = "config/scenarios/gusts.yaml"
+_STEPS_OF_A_MADE_UP_DRIVE = 1200
 
 Overrides = Mapping[str, object] | None
 
@@ -51,6 +61,21 @@ def load_drive(path: FilePath | None = None, overrides: Overrides = None) -> Wor
     world = _assemble(problem, scenario, _without(overrides or {}, problem), path)
     require_a_car(world.actual)
     return world
+
+
+def load_endless_drive(path: FilePath, overrides: Overrides, mode: Mode | None) -> World:
+    """The file's own scenario. Failing that, conditions come and go by the problem's means."""
+    problem = _read_problem(path)
+    scenario = read_scenario(path)
+    if not scenario:
+        checked = load_problem(path)
+        scenario = {START.name: [1.0] + [0.0] * (len(checked.state_names) - 1)}
+        for name, condition in checked.conditions.items():
+            if condition.mean_duration and condition.mean_interval:
+                scenario[RANDOM_DURATION.named(name).name] = condition.mean_duration
+                scenario[RANDOM_INTERVAL.named(name).name] = condition.mean_interval
+        scenario[DURATION.name] = _STEPS_OF_A_MADE_UP_DRIVE * checked.dt
+    return _assemble(problem, scenario, overrides, path, mode)
 
 
 def holds_a_problem(path: FilePath) -> bool:

@@ -71,7 +71,10 @@ def test_the_default_drive_is_one_for_a_person_and_meets_its_targets():
     assert world.problem.min_dwell >= 2
     assert world.problem.reaction_time == 1
     policies = compare(world, 200).policies
-    assert EVIDENCE["missed_on_the_default_drive"](world, policies) == []
+    optimal = policies["optimal"]
+    assert optimal.cost.upper < min(policies[f"always_{h.value}"].cost.lower for h in Holder)
+    assert optimal.cost.mean <= policies["threshold"].cost.mean
+    assert optimal.switches <= 5
     # At this seed, a careless search settles for a human who never lets go.
     assert policies["threshold"].cost.upper < policies["always_human"].cost.lower
 
