@@ -40,7 +40,7 @@
     model: bicycle
     gust: {interval: 5.0, size: [0.05, 0.025]}
     stretches:
-      roadworks: {start: 4.0, end: 11.0, condition: faded_lanes, mode: forecast}
-      worn_paint: {start: 18.0, end: 25.0, condition: faded_lanes, mode: hidden}
+      roadworks: {start: 5.0, end: 12.0, condition: faded_lanes, mode: forecast}
+      worn_paint: {start: 19.0, end: 32.0, condition: faded_lanes, mode: hidden}
     actual:
       process_noise: "2.5e-5 0; 0 1.6e-5"  # between the gusts

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from sim_worlds import demo_world, paper_world
+from sim_worlds import lane_world, paper_world
 
 from flipteam_ros.game import Holder
 from flipteam_ros.sim.batch import Batch
@@ -28,7 +28,7 @@ def test_the_linear_car_follows_the_papers_closed_loops(holder, loop):
 
 
 def test_a_stop_moves_nothing_and_uses_up_no_disturbance():
-    paused, unpaused = Car(demo_world()), Car(demo_world())
+    paused, unpaused = Car(lane_world()), Car(lane_world())
     paused.move(STOP)
     assert paused.view == unpaused.view
     for car in (paused, unpaused):
@@ -38,7 +38,7 @@ def test_a_stop_moves_nothing_and_uses_up_no_disturbance():
 
 
 def test_a_bicycle_that_does_not_steer_leaves_a_bend_on_the_outside():
-    car = Car(demo_world(**CALM))
+    car = Car(lane_world(**CALM))
     for _ in range(20):
         car.move(Command(15.0, 0.0))
     # The double integral of the curvature 0.004 sin(pi s / 150), over 30 m.
@@ -70,7 +70,7 @@ def test_noise_and_gusts_have_the_sizes_asked_for():
 
 
 def test_the_markings_flank_the_car_and_bend_and_fade_ahead():
-    dashes = lane_markings(demo_world(), LaneView(60, 90.0, 0.004, 0.0, 0.0))
+    dashes = lane_markings(lane_world(), LaneView(60, 90.0, 0.004, 0.0, 0.0))
     beside = [dash.ends[0] for dash in dashes if abs(dash.ends[0, 0]) < 1e-9]
     np.testing.assert_allclose(beside, [[0, LANE_WIDTH / 2], [0, -LANE_WIDTH / 2]], atol=1e-9)
     assert dashes[-1].ends[1, 1] > 5

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sim_worlds import DRIVE_FILE, VEHICLE_FILE, demo_world, paper_world
+from sim_worlds import DRIVE_FILE, VEHICLE_FILE, lane_world, paper_world
 
 from flipteam_ros.game import Holder, load_problem, solve
 from flipteam_ros.resources import resource_path
@@ -67,7 +67,7 @@ def test_the_trial_meets_its_targets(operator):
 
 
 def test_the_default_drive_is_one_for_a_person_and_meets_its_targets():
-    world = demo_world(seed=3)
+    world = lane_world(seed=3)
     assert world.problem.min_dwell >= 2
     assert world.problem.reaction_time == 1
     policies = compare(world, 200).policies
@@ -80,8 +80,8 @@ def test_the_default_drive_is_one_for_a_person_and_meets_its_targets():
 
 
 def test_ignored_advice_costs_more():
-    plans = following(solve(demo_world().problem))
-    heeded, ignored = (run_policy(demo_world(ignore_probability=p), plans, 200) for p in (0, 0.5))
+    plans = following(solve(lane_world().problem))
+    heeded, ignored = (run_policy(lane_world(ignore_probability=p), plans, 200) for p in (0, 0.5))
     assert estimate(ignored.cost - heeded.cost).lower > 0
 
 
@@ -133,13 +133,13 @@ def test_a_run_that_diverges_costs_infinity_and_is_no_nan():
 @pytest.mark.parametrize("runs", [0, 10**9])
 def test_the_number_of_runs_is_bounded(runs):
     with pytest.raises(SimulationError, match="set it from 1 to 333333"):
-        compare(demo_world(), runs)
+        compare(lane_world(), runs)
 
 
 def test_the_fixed_authorities_start_with_the_same_holder_as_the_advisers():
     calm = {"gust.size": [0, 0], "actual.process_noise": 0, "model": "linear"}
     stretch = {"stretches.faded_lanes.start": 0, "stretches.faded_lanes.end": 0}
-    policies = compare(demo_world(duration=5, **calm, **stretch), 2).policies
+    policies = compare(lane_world(duration=5, **calm, **stretch), 2).policies
     # The human starts, and works for the second that it takes to react, and the step of acting.
     assert policies["always_autonomy"].cost.mean == pytest.approx(11 * 0.02 + 0.15 + 0.05)
     assert policies["always_autonomy"].cost == policies["optimal"].cost

@@ -4,14 +4,17 @@ import math
 
 import numpy as np
 import pytest
-from sim_worlds import VEHICLE_FILE, demo_world, paper_world
+from sim_worlds import DEMO_FILE, VEHICLE_FILE, lane_world, paper_world
 
 from flipteam_ros.game import ACTIONS, Action, Holder, load_problem, solve, transition
+from flipteam_ros.resources import resource_path
 from flipteam_ros.sim.batch import Batch
 from flipteam_ros.sim.drive import drive, drive_alone, drive_fixed
 from flipteam_ros.sim.driver import BatchDrivers
 from flipteam_ros.sim.monte_carlo import roll_out
 from flipteam_ros.sim.policies import always
+from flipteam_ros.sim.scenario import Mode
+from flipteam_ros.sim.scenario_file import load_drive, load_world
 from flipteam_ros.sim.trace import cost_of
 from flipteam_ros.sim.world import the_game
 
@@ -23,14 +26,14 @@ RANDOM_ROAD = {
     "random_stretches.faded_lanes.mean_interval": 4,
 }
 WORLDS = {
-    "the default drive": lambda: demo_world(),
-    "a workload at which the state decides": lambda: demo_world({"human.workload": 0.15}),
-    "a wayward driver": lambda: demo_world({"human.workload": 0.1}, **WAYWARD),
-    "a driver slower than the advice": lambda: demo_world(**{"actual.reaction_time": 2.5}),
-    "a condition that ends under advice": lambda: demo_world(**{"stretches.faded_lanes.end": 10.5}),
-    "a different car": lambda: demo_world(**{"actual.state_matrix": "1 1.9; 0 1"}),
-    "a random route": lambda: demo_world(**RANDOM_ROAD),
-    "a driver whose reactions vary": lambda: demo_world(reaction_spread=0.5, **RANDOM_ROAD),
+    "the default drive": lambda: lane_world(),
+    "a workload at which the state decides": lambda: lane_world({"human.workload": 0.15}),
+    "a wayward driver": lambda: lane_world({"human.workload": 0.1}, **WAYWARD),
+    "a driver slower than the advice": lambda: lane_world(**{"actual.reaction_time": 2.5}),
+    "a condition that ends under advice": lambda: lane_world(**{"stretches.faded_lanes.end": 10.5}),
+    "a different car": lambda: lane_world(**{"actual.state_matrix": "1 1.9; 0 1"}),
+    "a random route": lambda: lane_world(**RANDOM_ROAD),
+    "a driver whose reactions vary": lambda: lane_world(reaction_spread=0.5, **RANDOM_ROAD),
     "the bare game": lambda: paper_world(),
     "advice that is not held": lambda: paper_world({"reaction_time": 0.3}, advice_hold=0),
     "a hold between two steps": lambda: paper_world({"reaction_time": 0.5}, advice_hold=0.27),
@@ -40,10 +43,41 @@ WORLDS = {
 }
 
 
+@pytest.fixture(scope="module")
+def endless_plans():
+    return solve(load_problem(DEMO_FILE))
+
+
 @pytest.mark.parametrize("name", WORLDS)
 def test_a_vectorised_run_is_the_drive_through_the_gate(name):
     world = WORLDS[name]()
-    plans = solve(world.problem)
+    assert_equal_to_the_gate(world, solve(world.problem))
+
+
+@pytest.mark.parametrize("driver", [{}, WAYWARD], ids=["attentive", "wayward"])
+@pytest.mark.parametrize("mode", Mode)
+def test_it_is_so_in_every_mode(endless_plans, mode, driver):
+    route = resource_path("config/scenarios/random_route.yaml")
+    assert_equal_to_the_gate(load_world(DEMO_FILE, route, driver, mode), endless_plans)
+
+
+def test_it_is_so_with_mapped_and_hidden_stretches_on_one_drive(endless_plans):
+    assert_equal_to_the_gate(load_drive(DEMO_FILE), endless_plans)
+
+
+def test_in_the_demo_one_stretch_is_taken_in_time_and_the_other_is_noticed(endless_plans):
+    world = load_drive(DEMO_FILE)
+    mapped, hidden = world.scenario.stretches
+    driven = drive(world, endless_plans, seconds=30)
+    first, back, second = driven.switches
+    assert mapped.start - 1 < first.time <= mapped.start < back.time < hidden.start
+    assert hidden.start < second.time < hidden.start + 5
+    before, asked = (driven.estimates[world.in_steps(t)] for t in (hidden.start, second.time))
+    assert before.beliefs["faded_lanes"] < 0.5 < asked.beliefs["faded_lanes"]
+    assert asked.origin.value == "inferred"
+
+
+def assert_equal_to_the_gate(world, plans):
     gated = drive(world, plans)
     states = []
     outcome = roll_out(Batch(world), plans, lambda _, now: states.append(now[0].copy()))
@@ -54,14 +88,14 @@ def test_a_vectorised_run_is_the_drive_through_the_gate(name):
 
 @pytest.mark.parametrize("holder", Holder)
 def test_a_fixed_authority_costs_the_same_in_both_forms(holder):
-    world = demo_world()
+    world = lane_world()
     alone = drive_alone(world, holder, world.steps)
     assert cost_of(world, alone) == pytest.approx(roll_out(Batch(world), holder).cost)
 
 
 @pytest.mark.parametrize("holder", Holder)
 def test_a_fixed_policy_meets_the_same_driver_in_both_forms(holder):
-    world = demo_world(initial_authority=holder.other.value, reaction_spread=0.3, **WAYWARD)
+    world = lane_world(initial_authority=holder.other.value, reaction_spread=0.3, **WAYWARD)
     outcome = roll_out(Batch(world), always(holder))
     assert outcome.switches[0] > 0
     assert cost_of(world, drive_fixed(world, holder, world.steps)) == pytest.approx(outcome.cost[0])

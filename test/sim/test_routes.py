@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from sim_worlds import demo_world
+from sim_worlds import lane_world
 
 from flipteam_ros.game.rules import HANDOFF
 from flipteam_ros.sim.batch import Batch
@@ -25,7 +25,7 @@ def first_draws(world, runs, steps):
 
 def test_random_stretches_have_the_means_asked_for():
     stretches = {**random_stretches("faded_lanes", 4, 10), **random_stretches("lag", 1, 30)}
-    world = demo_world(TWO_CONDITIONS, duration=3000, **stretches)
+    world = lane_world(TWO_CONDITIONS, duration=3000, **stretches)
     routes = Batch(world, 20).routes
     seconds = np.bincount(routes.actual.ravel()) * world.dt
     begun = np.bincount(routes.actual[1:][routes.actual[1:] != routes.actual[:-1]])
@@ -35,7 +35,7 @@ def test_random_stretches_have_the_means_asked_for():
 
 
 def test_each_run_has_its_own_route_and_tuning_has_others():
-    world = demo_world(duration=200, **random_stretches("faded_lanes", 4, 10))
+    world = lane_world(duration=200, **random_stretches("faded_lanes", 4, 10))
     batches = (Batch(world, 5), Batch(world, 5, index=1), Batch(world, 5, tuning=True))
     assert len({route.tobytes() for batch in batches for route in batch.routes.actual.T}) == 15
     assert (batches[0].routes.actual[:, 0] == world.route.actual[:, 0]).all()
@@ -43,7 +43,7 @@ def test_each_run_has_its_own_route_and_tuning_has_others():
 
 
 def test_random_gusts_come_as_often_as_regular_ones_but_not_together():
-    world = demo_world(**{"gust.random": True, "actual.process_noise": 0})
+    world = lane_world(**{"gust.random": True, "actual.process_noise": 0})
     pushes = np.array([draws.disturbance for draws in first_draws(world, 1000, 300)])
     gusty = pushes.any(axis=2)
     assert gusty.mean() == pytest.approx(0.1 / 5, rel=0.05)
@@ -52,7 +52,7 @@ def test_random_gusts_come_as_often_as_regular_ones_but_not_together():
 
 
 def test_reaction_times_are_lognormal_about_the_usual_one():
-    world = demo_world(reaction_spread=0.3, **{"actual.reaction_time": 1.2})
+    world = lane_world(reaction_spread=0.3, **{"actual.reaction_time": 1.2})
     batch, human = Batch(world, 4000), np.zeros(4000, dtype=bool)
     drivers, acted_at = BatchDrivers(batch), np.zeros(4000)
     for step, draws in enumerate(itertools.islice(batch.draws(), 60)):
@@ -63,7 +63,7 @@ def test_reaction_times_are_lognormal_about_the_usual_one():
 
 
 def test_a_spread_of_reactions_changes_no_other_draw():
-    plain, spread = (first_draws(demo_world(reaction_spread=s), 3, 5)[-1] for s in (0, 0.3))
+    plain, spread = (first_draws(lane_world(reaction_spread=s), 3, 5)[-1] for s in (0, 0.3))
     assert [np.array_equal(*pair) for pair in zip(plain, spread, strict=True)] == [True] * 4 + [
         False
     ]
@@ -79,7 +79,7 @@ def test_a_spread_of_reactions_changes_no_other_draw():
 )
 @pytest.mark.parametrize("key", ["mode", "stretches.faded_lanes.mode"])
 def test_the_mode_decides_what_the_arbiter_hears(key, mode, told, forecast):
-    world = demo_world(**{key: mode})
+    world = lane_world(**{key: mode})
     assert (world.condition(150), world.told_condition(150)) == ("faded_lanes", told)
     assert [(round(seconds, 9), name) for seconds, name in world.forecast(60)] == forecast
 
@@ -90,12 +90,12 @@ def forecasts(navigator, steps):
 
 
 def test_a_forecast_is_sent_whenever_a_change_comes_into_range():
-    world = demo_world(mode="forecast", forecast_range=4)
+    world = lane_world(mode="forecast", forecast_range=4)
     assert forecasts(Navigator(world), range(400)) == [0, 60, 160, 360]
     assert forecasts(Navigator(world, repeats=True), range(25)) == [0, 10, 20]
-    assert forecasts(Navigator(demo_world(), repeats=True), range(400)) == []
+    assert forecasts(Navigator(lane_world(), repeats=True), range(400)) == []
 
 
 def test_a_forecast_is_renewed_while_the_car_stands_and_as_it_moves_off():
     steps = [*[0] * 25, *range(1, 30)]
-    assert forecasts(Navigator(demo_world(mode="forecast")), steps) == [0, 10, 20, 25]
+    assert forecasts(Navigator(lane_world(mode="forecast")), steps) == [0, 10, 20, 25]

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from sim_worlds import demo_world
+from sim_worlds import lane_world
 
 from flipteam_ros.game import Holder
 from flipteam_ros.sim.compare import estimate, run_policy
@@ -16,7 +16,7 @@ BY_CONDITION = {
 
 
 def human_seconds(threshold, **scenario):
-    world = demo_world(initial_authority="autonomy", **scenario)
+    world = lane_world(initial_authority="autonomy", **scenario)
     outcome = run_policy(world, threshold_policy(world, [threshold]), 1)
     return outcome.human_share[0] * world.scenario.duration
 
@@ -42,7 +42,7 @@ def test_it_leaves_the_human_in_charge_for_its_hold():
 def test_once_tuned_it_does_better_the_more_it_knows():
     costs = []
     for mode in ("hidden", "told", "forecast"):
-        world = demo_world(mode=mode, initial_authority="autonomy", model="linear")
+        world = lane_world(mode=mode, initial_authority="autonomy", model="linear")
         costs.append(
             run_policy(world, threshold_policy(world, [tune(world, lambda _: None)]), 300).cost
         )

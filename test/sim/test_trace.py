@@ -1,7 +1,7 @@
 import itertools
 
 import pytest
-from sim_worlds import demo_world
+from sim_worlds import lane_world
 
 from flipteam_ros.game import Action, Holder
 from flipteam_ros.gate import Advice
@@ -14,7 +14,7 @@ def at(step):
 
 
 def started(advice):
-    world = demo_world(initial_authority="autonomy")
+    world = lane_world(initial_authority="autonomy")
     logbook = Logbook(world)
     logbook.look(at(4))
     logbook.see(Holder.AUTONOMY, advice, "")
