@@ -119,7 +119,11 @@ def _drive(
         first = world.scenario.initial_authority
 
         def awaited() -> list[str]:
-            return spectator.awaited(_STEERING_NODES[first.other], recording=bag is not None)
+            return spectator.awaited(
+                _STEERING_NODES[first.other],
+                recording=bag is not None,
+                forecasts=world.forecast_steps > 0,
+            )
 
         def spin_until(done: Callable[[], bool], seconds: float) -> None:
             deadline = time.monotonic() + seconds

@@ -185,7 +185,7 @@ def _draw_lane(
     )
     reach = 1.4 * max(ROOM, float(np.abs(offsets).max()))
     axes.set(ylim=(-reach, reach), ylabel="offset in\nthe lane (m)")
-    axes.legend(loc="lower left", frameon=False, fontsize="small", ncol=2, borderaxespad=0)
+    axes.legend(loc="upper right", frameon=False, fontsize="small", ncol=2, borderaxespad=0)
 
 
 def _draw_costs(
@@ -200,7 +200,7 @@ def _draw_costs(
     for holder, own in fixed.items():
         draw(f"always {holder.value}", own, "--", COLOURS[holder], 1)
     axes.set(ylabel="cost so far:\nerror, effort\nand handovers")
-    axes.legend(loc="upper left", frameon=False)
+    axes.legend(loc="best", frameon=False)
 
 
 def _spans(values: Sequence[Value]) -> Iterator[tuple[int, int, Value]]:

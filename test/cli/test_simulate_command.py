@@ -2,7 +2,7 @@ import json
 import math
 
 import pytest
-from sim_worlds import DRIVE_FILE, VEHICLE_FILE
+from sim_worlds import DEMO_FILE, DRIVE_FILE, VEHICLE_FILE
 
 from flipteam_ros.cli.main import main
 
@@ -72,6 +72,30 @@ def test_the_table_names_every_policy_and_an_unused_scenario(simulate):
     assert f"add --scenario {DRIVE_FILE}" in err
 
 
+def test_the_mode_replaces_what_each_stretch_says(simulate, scenario):
+    drive = scenario(
+        "duration: 8\nstart: [0.3, 0]\ninitial_authority: autonomy\n"
+        "stretches.faded_lanes: {start: 0.5, end: 8, mode: hidden}"
+    )
+    as_written, told, forecast, hidden = (
+        json.loads(simulate(DRIVE_FILE, drive, "--runs=4", "--json", *mode)[1])
+        for mode in ([], ["--mode=told"], ["--mode=forecast"], ["--mode=hidden"])
+    )
+    switches = [r["policies"]["optimal"]["switches"] for r in (as_written, told, forecast, hidden)]
+    assert switches[0] == 0 < min(switches[1:])
+    assert list(hidden["tuned_threshold"]) == ["default"] != list(told["tuned_threshold"])
+    assert forecast["tuned_preview"].keys() == {"human", "autonomy"}
+    assert told["tuned_preview"] == {}
+
+
+def test_an_endless_problem_alone_drives_random_routes_by_its_means(simulate, tmp_path):
+    problem = tmp_path / "problem.yaml"
+    problem.write_text(DEMO_FILE.read_text().split("/**/flipteam_arbiter")[0])
+    result = json.loads(simulate(problem, "--runs=30", "--json")[1])
+    assert "paper" not in result["policies"]
+    assert result["policies"]["optimal"]["human_share"] == pytest.approx(1 / 3, abs=0.12)
+
+
 def test_a_policy_that_diverges_is_said_to(simulate, scenario):
     unstable = scenario('duration: 10\nstart: [1, 0]\nactual.autonomy.gain: "500 500"')
     assert "diverged" in simulate(VEHICLE_FILE, unstable, "--runs=2")[1]
@@ -87,6 +111,7 @@ def test_a_policy_that_diverges_is_said_to(simulate, scenario):
         ("--start=one two", "start"),
         ("--runs=0", "runs is 0"),
         ("--seed=-1", "seed is -1"),
+        ("--mode=hidden", "add --scenario"),
         ("--scenario=nowhere.yaml", "nowhere.yaml"),
     ],
 )

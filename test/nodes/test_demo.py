@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from ros_harness import FLIPTEAM
-from sim_worlds import DRIVE_FILE, VEHICLE_FILE
+from sim_worlds import DEMO_FILE, DRIVE_FILE, VEHICLE_FILE
 
 from flipteam_ros.cli.main import main
 from flipteam_ros.game import Holder
@@ -77,6 +77,17 @@ def test_authority_changes_both_ways_and_a_replay_of_the_recording_agrees(demo, 
     assert [switch["reason"] for switch in replayed["switches"]][:2] == [
         s["reason"] for s in result["switches"]
     ]
+
+
+def test_by_default_the_driver_is_asked_to_take_the_mapped_stretch_before_it_begins(demo):
+    process = demo("--seconds=7", "--json")
+    out, err = process.communicate(timeout=PATIENCE)
+    assert process.returncode == 0, err
+    mapped = load_drive(DEMO_FILE).scenario.stretches[0]
+    first = json.loads(out)["switches"][0]
+    assert (first["to"], first["reason"]) == ("human", "the human took over as requested")
+    assert first["time"] < mapped.start + load_drive(DEMO_FILE).problem.reaction_time
+    assert "faded lanes in" in err
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])

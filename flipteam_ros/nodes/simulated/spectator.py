@@ -38,12 +38,13 @@ class Spectator:
         watch_lane(runtime, logbook.look, _BACKLOG)
         watch_conditions(runtime, lambda: logbook.time, self._note_estimate)
 
-    def awaited(self, standby: str, recording: bool) -> list[str]:
+    def awaited(self, standby: str, recording: bool, forecasts: bool) -> list[str]:
         """The nodes that are not yet ready. `standby` is the one that steers second."""
+        heard = [topics.STATE, topics.FORECAST] if forecasts else [topics.STATE]
         ready = {
             "vehicle": self._logbook.view is not None,
             "planner": self._has_plan,
-            "arbiter": self.reason and self._listens("arbiter", topics.STATE.name),
+            "arbiter": self.reason and all(self._listens("arbiter", t.name) for t in heard),
             standby: self._listens(standby, LANE_TOPIC),
             "recorder": not recording or self._is_recorded(),
         }
