@@ -41,10 +41,11 @@ class Spectator:
     def awaited(self, standby: str, recording: bool, forecasts: bool) -> list[str]:
         """The nodes that are not yet ready. `standby` is the one that steers second."""
         heard = [topics.STATE, topics.FORECAST] if forecasts else [topics.STATE]
+        has_loaded = self.reason and "there is no plan" not in self.reason
         ready = {
             "vehicle": self._logbook.view is not None,
             "planner": self._has_plan,
-            "arbiter": self.reason and all(self._listens("arbiter", t.name) for t in heard),
+            "arbiter": has_loaded and all(self._listens("arbiter", t.name) for t in heard),
             standby: self._listens(standby, LANE_TOPIC),
             "recorder": not recording or self._is_recorded(),
         }
