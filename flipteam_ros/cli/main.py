@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from flipteam_ros.cli.missing import explain, refuse_mixed_ros
 from flipteam_ros.errors import FlipTeamError
+from flipteam_ros.nodes.signals import exit_quietly_on_signals
 
 COMMANDS = {
     "demo": "drive a simulated car through the real nodes",
@@ -35,14 +36,17 @@ NODES = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run `flipteam` with these arguments, and give its exit status."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     overview = _overview()
     name = overview.parse_args(arguments[:1]).command
     try:
-        if name in NODES or name == "demo":
-            refuse_mixed_ros()
         if name in NODES:
-            return _run_node(name, arguments[1:])
+            with exit_quietly_on_signals():
+                refuse_mixed_ros()
+                return _run_node(name, arguments[1:])
+        if name == "demo":
+            refuse_mixed_ros()
         return _run_command(name, arguments[1:])
     except FlipTeamError as error:
         return _fail(name, str(error))

@@ -8,6 +8,7 @@ from flipteam_ros.gate.config import (
     SourceConfig,
     TakeoverInput,
 )
+from flipteam_ros.gate.delivery import Delivery
 from flipteam_ros.gate.gate import Gate
 from flipteam_ros.gate.override_estimate import OverrideEstimate, OverrideEstimator
 from flipteam_ros.gate.status import (
@@ -23,6 +24,7 @@ __all__ = [
     "Advice",
     "ConditionEstimate",
     "ConditionOrigin",
+    "Delivery",
     "Gate",
     "GateConfig",
     "HandBack",

@@ -89,3 +89,5 @@ class GateConfig:
     takeover_timeout: float | None = None
     detect_conditions: bool = False
     advice_min_speed: float = 0.0
+    lock_wait: float = 1.0
+    """How long after `Gate.start` every lock is engaged, while latched values arrive."""

@@ -6,17 +6,23 @@ from flipteam_ros.gate.config import nanoseconds
 
 
 class Watchdog:
-    """Expired until first fed, and again when not fed for longer than its timeout."""
+    """Expired until first fed, and again when not fed for longer than its timeout.
+
+    With a timeout of 0 it never expires once fed.
+    """
 
     def __init__(self, timeout: float) -> None:
         self._timeout = nanoseconds(timeout) if timeout else math.inf
-        self._deadline = -math.inf
+        self.deadline = -math.inf
 
     def feed(self, now: int) -> None:
-        self._deadline = now + self._timeout
+        """Start the timeout anew."""
+        self.deadline = now + self._timeout
 
     def expire(self) -> None:
-        self._deadline = -math.inf
+        """Forget that it was fed."""
+        self.deadline = -math.inf
 
     def expired(self, now: int) -> bool:
-        return now > self._deadline
+        """Whether its timeout has passed."""
+        return now > self.deadline

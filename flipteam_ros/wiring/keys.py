@@ -66,6 +66,14 @@ LOCK_TIMEOUT = Parameter(
     0,
     _LONGEST,
 )
+LOCK_WAIT = Parameter(
+    "lock_wait",
+    _GATE.lock_wait,
+    "How long every lock stays engaged after a start, while a latched value may be on its way.",
+    "s",
+    0,
+    _LONGEST,
+)
 TWIST_MUX_FILES: Parameter[Strings] = Parameter(
     "twist_mux_files", (), "twist_mux files to read, ROS 1 or ROS 2. Other parameters win."
 )

@@ -95,10 +95,11 @@ class GateMachine(RuleBasedStateMachine):
 
     @rule(attempt=st.integers(0, 3))
     def take_over(self, attempt):
-        before = self.gate.holder
+        before, was_driving = self.gate.holder, self.gate.status.source == self.best(HUMAN)
+        was_still = self.bench.outputs[-1:] in ([], [STOP])
         outputs = self.event("take_over", attempt)
         assert self.gate.holder is HUMAN and self.bench.verdict.granted
-        assert outputs == ([STOP] if before is AUTONOMY else [])
+        assert outputs == ([] if before is HUMAN and (was_driving or was_still) else [STOP])
 
     @rule()
     def hand_back(self):

@@ -4,7 +4,7 @@ import pytest
 from gate_bench import AUTONOMY, STOP, Bench, under_autonomy
 
 from flipteam_ros.gate import LockConfig, RateLimits
-from flipteam_ros.gate.ramp import step_toward
+from flipteam_ros.gate.outlet import step_toward
 
 ONE_AXIS = RateLimits((0.5,))
 SPEED_AND_TURN = RateLimits((1.0, 4.0))

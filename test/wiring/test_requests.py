@@ -37,7 +37,7 @@ def test_a_late_repeat_of_a_hand_back_does_not_undo_a_takeover():
     assert wired.hear("intervention", intervention(HAND_BACK, 2), after=0.1) == "human"
     assert wired.hear("intervention", intervention(HAND_BACK, 1)) == "autonomy"
     assert wired.hear("intervention", intervention(TAKE_OVER, 1)) == "human"
-    assert wired.hear("intervention", intervention(HAND_BACK, 2)) == "autonomy"
+    assert wired.hear("intervention", intervention(HAND_BACK, 2)) == "human"
 
 
 def test_a_refused_hand_back_is_tried_again_by_its_repeats():
