@@ -134,6 +134,7 @@ def _checked(merged: Mapping[str, object]) -> Settings:
         advice_hold=keys.ADVICE_HOLD.read(values),
         finite_horizon=keys.HORIZON_MODE.read(values) == "finite",
         override_forgetting=keys.OVERRIDE_FORGETTING.read(values),
+        lock_wait=keys.LOCK_WAIT.read(values),
         takeover_input=TakeoverInput(keys.TAKEOVER_INPUT.read(values)),
         takeover_deadband=keys.TAKEOVER_DEADBAND.read(values),
         deadman=keys.DEADMAN_BUTTON.read(values) >= 0,
