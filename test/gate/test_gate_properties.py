@@ -142,7 +142,10 @@ class GateMachine(RuleBasedStateMachine):
         assert status.holder is self.gate.holder
         assert status.stopped or self.is_usable(status.source)
         assert status.stopped or status.holder is AUTONOMY or SOURCES[status.source].side is HUMAN
-        assert status.urgent == (status.holder is AUTONOMY and not self.best(AUTONOMY))
+        cannot_drive = status.holder is AUTONOMY and not self.best(AUTONOMY)
+        is_idle = status.stop_reason == "autonomy is idle"
+        assert status.urgent == (cannot_drive and not is_idle)
+        assert not is_idle or not (self.is_streaming("dock") or self.is_streaming("route"))
         wrong = {HUMAN: (Advice.TAKE_OVER, Advice.OVERRIDE), AUTONOMY: (Advice.HAND_BACK,)}
         assert status.advice not in wrong[status.holder]
 
