@@ -98,7 +98,7 @@ def _lines(model: Identification) -> Iterator[str]:
         yield f"  closed loop      {matrix_text(fit.closed_loop, 4)}"
         yield f"  standard error   {matrix_text(fit.standard_error, 2)}"
         yield from _error_table(fit, model.state_names)
-    yield f"Process noise: {matrix_text(model.process_noise(''), 3)}"
+    yield f"Process noise: {matrix_text(model.process_noise[''], 3)}"
     for condition, means in model.means.items():
         yield (
             f"{condition} lasts {means.duration:.3g} s on average, "

@@ -249,3 +249,36 @@ def test_the_plot_shows_each_state_and_baseline(identify, tmp_path):
     picture = (tmp_path / "errors.svg").read_text()
     assert all(word in picture for word in ("offset", "no change", "zero", "the human"))
     assert "end its name in" in identify(PLAIN, "--plot", tmp_path / "errors.doc", status=2)
+
+
+def test_no_window_spans_a_silence(identify):
+    heard = np.arange(6000) % 40 < 33
+    fit = identify({name: column[heard] for name, column in PLAIN.items()})
+    stretches = 3000 / 40
+    assert 2 * stretches < fit["autonomy"]["prediction"][-1]["windows"] <= 3 * stretches
+
+
+def test_the_noise_explains_the_spread_of_a_push_that_lasts(identify):
+    log = delayed_drive(600)
+    fit = identify(log, state="e,rate(e)")
+    noise, ratios = np.array(fit["process_noise"]), []
+    for holder in ("human", "autonomy"):
+        powers = [np.linalg.matrix_power(fit[holder]["closed_loop"], k) for k in range(30)]
+        spread = sum(power @ noise @ power.T for power in powers)[0, 0] ** 0.5
+        ratios.append(spread / fit[holder]["prediction"][-1]["model"][0])
+    assert ratios == pytest.approx([1, 1], abs=0.3)
+
+
+@pytest.mark.parametrize("louder", [1, 3])
+def test_conditions_share_their_noise_unless_it_differs(louder, identify):
+    poor = spells(6000, 150, 300)
+
+    def shake(step, before, after):
+        return POOR @ before + louder * (after - POOR @ before) if (poor & TURNS)[step] else after
+
+    log = linear_drive(TURNS, poor, disturb=shake) | {"c": np.where(poor, "poor", "")}
+    fit = identify(log, "--condition", "c")
+    ratio = np.divide(
+        *(np.diag(part["process_noise"]) for part in (fit["conditions"]["poor"], fit))
+    )
+    assert ratio == pytest.approx([louder**2] * 2, rel=0.15 * (louder > 1))

@@ -10,7 +10,12 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.optimize import minimize
 
-from flipteam_ros.analysis.identification.regression import FOLDS, held_out_squares, least_squares
+from flipteam_ros.analysis.identification.regression import (
+    FOLDS,
+    held_out_squares,
+    least_squares,
+    noisy_directions,
+)
 from flipteam_ros.analysis.identification.windows import Windows, leads_for
 from flipteam_ros.analysis.logs.csv_cells import plain_label, truth_of
 from flipteam_ros.analysis.logs.log import Log
@@ -164,12 +169,8 @@ class _Chain:
         self._start, after = windows.start / scale, windows.after / scale
         self.size = (self._start**2).sum(axis=1)
         residuals = after - self._start @ least_squares(self._start, after).T
-        residuals_size = np.sqrt((residuals**2).mean(axis=0)) + 1e-9
-        residuals = residuals / residuals_size
-        # A state and its rate share their noise, which leaves a direction with none.
-        variances, directions = np.linalg.eigh(residuals.T @ residuals / len(residuals))
-        noisy = variances >= 1e-3 * variances[-1]
-        self._residuals = residuals @ directions[:, noisy] / np.sqrt(variances[noisy] + 1e-12)
+        residuals = residuals @ np.linalg.pinv(noisy_directions(residuals)).T
+        self._residuals = residuals / (np.sqrt((residuals**2).mean(axis=0)) + 1e-9)
         steps = np.maximum(np.round(np.diff(windows.time, prepend=0) / dt), 1)
         steps[np.diff(windows.log, prepend=-1) != 0] = math.inf
         self._waits, self._wait_of = np.unique(steps * dt, return_inverse=True)

@@ -39,6 +39,9 @@ from flipteam_ros.wiring.terms import Term
 _SUSPICIOUS_DT = 5.0
 _NO_BETTER = 0.95
 """A model that leaves this share of a baseline's error has not beaten it."""
+_OTHER_NOISE = 2.0
+_MOST_NOISE_GAIN = 4.0
+"""The filter of conditions adapts to a step's noise that is this much less than stated."""
 _USEFUL_RATE = 0.05
 _LARGE_OFFSET = 0.8
 """A mean that is this share of a state's size."""
@@ -66,6 +69,7 @@ class Identification:
     means: dict[str, Means]
     found_conditions: bool
     """Whether the conditions were found without labels, so that nobody can announce them."""
+    process_noise: dict[str, Floats]
     override_probability: OverrideEstimate
     reaction: Reaction | None
     left_out: dict[str, int]
@@ -77,12 +81,6 @@ class Identification:
     def state_names(self) -> tuple[str, ...]:
         """A name for each term."""
         return tuple(term.name for term in self.terms)
-
-    def process_noise(self, condition: str) -> Floats:
-        """The covariance of a step's noise, pooled over the holders that were fitted."""
-        fits = self.fits[condition].values()
-        noise: Floats = np.average([fit.noise for fit in fits], 0, [fit.steps for fit in fits])
-        return noise
 
     def distinct_fits(self) -> list[tuple[str, Holder, Fit]]:
         """Each fit once, with the first condition and the holder that it serves."""
@@ -108,7 +106,7 @@ class Identification:
         }
         if means := self.means.get(condition):
             entry |= {"mean_duration": means.duration, "mean_interval": means.interval}
-        return {**entry, "process_noise": self.process_noise(condition).tolist()}
+        return {**entry, "process_noise": self.process_noise[condition].tolist()}
 
 
 def fit_model(
@@ -135,27 +133,28 @@ def fit_model(
             "give --condition a column of a few names"
         )
 
-    fits: Fits = {"": {}}
-    for done, holder in enumerate(Holder):
-        report(0.4 + 0.1 * done)
-        for condition, fit in _fit_holder(holder, windows[holder], names, dt, notes).items():
-            fits.setdefault(condition, {})[holder] = fit
-    if default:
-        fits[condition_name(default, "")] = fits[""]
-        notes.append(f"{default} was taken for the default condition")
-    found = False
-    if means:
-        if find_conditions:
-            notes.append("the logs name their conditions, so no others were looked for")
-    elif find_conditions:
+    report(0.4)
+    searched: dict[str, Fit] = {}
+    if find_conditions and means:
+        notes.append("the logs name their conditions, so no others were looked for")
+    elif find_conditions and "" in windows[Holder.AUTONOMY]:
         steps = windows[Holder.AUTONOMY][""]
-        means = _add_poor_regime(fits, steps, names, dt, notes, lambda s: report(0.6 + 0.4 * s))
-        found = bool(means)
-    else:
+        searched, means = _search(steps, names, dt, notes, lambda share: report(0.4 + 0.4 * share))
+    elif not means:
         notes.append(
             "no condition is labelled: if autonomy is poor at times, name the column with "
             "--condition, or look for a good and a poor regime with --find-conditions"
         )
+    fits: Fits = {"": {}}
+    for done, holder in enumerate(Holder):
+        report(0.8 + 0.1 * done)
+        own = searched if holder is Holder.AUTONOMY else {}
+        own = own or _fit_holder(holder, windows[holder], names, dt, bool(means), notes)
+        for condition, fit in own.items():
+            fits.setdefault(condition, {})[holder] = fit
+    if default:
+        fits[condition_name(default, "")] = fits[""]
+        notes.append(f"{default} was taken for the default condition")
 
     estimator = OverrideEstimator()
     for attempt in (attempt for log in logs for attempt in log.attempts):
@@ -168,7 +167,8 @@ def fit_model(
         means={
             name: Means(*(max(mean, dt) for mean in means[name])) for name in fits if name in means
         },
-        found_conditions=found,
+        found_conditions=bool(searched),
+        process_noise=_process_noises(fits),
         override_probability=estimator.estimate(),
         reaction=_reaction([seconds for log in logs for seconds in log.reactions]),
         left_out=dict(left_out),
@@ -258,13 +258,14 @@ def _fit_holder(
     windows_in: dict[str, Windows],
     names: tuple[str, ...],
     dt: float,
+    for_detection: bool,
     notes: list[str],
 ) -> dict[str, Fit]:
     """A fit for each condition that has the data, and always one for the default."""
     fits, obstacles = {}, []
     for condition, windows in sorted(windows_in.items(), key=lambda item: -len(item[1].start)):
         try:
-            fits[condition] = fit_closed_loop(windows, names, dt)
+            fits[condition] = fit_closed_loop(windows, names, dt, for_detection)
         except UndeterminedError as error:
             where = describe(holder, condition)
             obstacles.append(f"the data cannot determine the closed loop of {where}: {error}")
@@ -280,27 +281,41 @@ def _fit_holder(
     return fits
 
 
-def _add_poor_regime(
-    fits: Fits,
-    windows: Windows,
-    names: tuple[str, ...],
-    dt: float,
-    notes: list[str],
-    progress: Progress,
-) -> dict[str, Means]:
+def _search(
+    windows: Windows, names: tuple[str, ...], dt: float, notes: list[str], progress: Progress
+) -> tuple[dict[str, Fit], dict[str, Means]]:
+    """Autonomy's fits and the means by condition, or nothing if it has just one regime."""
     try:
         search = find_poor_regime(windows, dt, progress)
-        good, poor = (fit_closed_loop(part, names, dt) for part in (search.good, search.poor))
+        good, poor = (
+            fit_closed_loop(part, names, dt, for_detection=True)
+            for part in (search.good, search.poor)
+        )
     except (NoRegimesError, UndeterminedError) as error:
         notes.append(f"autonomy was left as one regime: {error}")
-        return {}
-    fits[""][Holder.AUTONOMY], fits[POOR] = good, {Holder.AUTONOMY: poor}
+        return {}, {}
     notes.append(
         f"autonomy is {POOR} in {poor.steps / (good.steps + poor.steps):.0%} of its steps. On "
         f"held-out steps two regimes have {search.error_ratio:.2f} times the error of one, and "
         f"{search.likelihood_gain:.2f} more log-likelihood a step"
     )
-    return {POOR: search.means}
+    return {"": good, POOR: poor}, {POOR: search.means}
+
+
+def _process_noises(fits: Fits) -> dict[str, Floats]:
+    """A problem has one noise for both holders, and a filter reads any difference as evidence.
+
+    So the conditions share theirs, unless one holder's really depends on the condition.
+    """
+    for holder in (Holder.AUTONOMY, Holder.HUMAN):
+        noises = {name: both.get(holder, fits[""][holder]).noise for name, both in fits.items()}
+        variances = np.array([np.diagonal(noise) for noise in noises.values()])
+        if (variances.max(axis=0) > _OTHER_NOISE * variances.min(axis=0)).any():
+            return noises
+    distinct = [fit for *_, fit in _distinct(fits)]
+    limit = _MOST_NOISE_GAIN if len(fits) > 1 else np.inf
+    scaled = [min(fit.noise_gain, limit) * fit.noise for fit in distinct]
+    return dict.fromkeys(fits, np.average(scaled, 0, [fit.steps for fit in distinct]))
 
 
 def _reaction(seconds: list[float]) -> Reaction | None:

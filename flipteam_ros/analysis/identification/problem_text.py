@@ -1,7 +1,6 @@
 """An identified model as a problem file, with what data cannot tell marked for the user."""
 
 import json
-import math
 import textwrap
 
 import numpy as np
@@ -11,19 +10,16 @@ from flipteam_ros.analysis.identification.regression import Fit
 from flipteam_ros.game.arrays import Floats
 from flipteam_ros.game.problem_file import PLANNER_NODE
 from flipteam_ros.game.rules import Holder
+from flipteam_ros.wiring.settings import ARBITER_NODE
 
-_HORIZON_SECONDS = 5.0
 _TAKEOVER_SHARE = 0.1
 
 
 def problem_text(model: Identification) -> str:
     """A parameter file for the planner, with the warnings first and the arbiter's keys last."""
     identity = np.eye(len(model.state_names))
-    seconds = _HORIZON_SECONDS + (model.reaction.median if model.reaction else 0)
-    horizon = max(math.ceil(seconds / model.dt), 10)
     lines = [
         f"dt: {model.dt!r}",
-        f"horizon: {horizon}  # CHOOSE: long enough for an error to die away",
         _override_probability(model),
         f"state_names: {_quoted(model.state_names)}",
         _process_noise(model, ""),
@@ -43,7 +39,21 @@ def problem_text(model: Identification) -> str:
     if len(model.fits) > 1:
         lines.append("conditions:")
     for condition in filter(None, model.fits):
-        lines += [f"  {_quoted(condition)}:", f"    {_process_noise(model, condition)}"]
+        lines.append(f"  {_quoted(condition)}:")
+        if model.fits[condition] is model.fits[""]:
+            lines += [
+                "    # The logs' name for the default: never expected, and the default at once.",
+                f"    mean_duration: {model.dt!r}",
+                "    mean_interval: 1000000000.0",
+            ]
+            continue
+        if not np.array_equal(model.process_noise[condition], model.process_noise[""]):
+            lines.append(f"    {_process_noise(model, condition)}")
+        if means := model.means.get(condition):
+            lines += [
+                f"    mean_duration: {means.duration:.3f}",
+                f"    mean_interval: {means.interval:.3f}",
+            ]
         for holder, fit in model.fits[condition].items():
             lines += [f"    {holder.value}:", f"      {_closed_loop(fit)}"]
     return (
@@ -81,11 +91,20 @@ def _reaction_time(model: Identification) -> str:
 
 
 def _arbiter_keys(model: Identification) -> str:
-    """Left as comments, since only the user knows what the live state's fields are called."""
+    text = ""
+    if model.means:
+        # Labelled conditions may be told on the robot too, but found ones never are.
+        section = [f"/**/{ARBITER_NODE}:", "  ros__parameters:", "    detect_conditions: true"]
+        prefix = "" if model.found_conditions else "# "
+        text += (
+            "\n# Where nobody tells the arbiter the condition, it can infer it from the states.\n"
+        )
+        text += "".join(f"{prefix}{line}\n" for line in section)
     if all(term.fields == (term.formula,) for term in model.terms):
-        return ""
+        return text
+    # A comment, since only the user knows what the live state's fields are called.
     texts = [t.name if t.name == t.formula else f"{t.name}={t.formula}" for t in model.terms]
-    return (
+    return text + (
         "\n# Give the arbiter the same terms, with each name as the state's message has it:\n"
         f"# state_fields: {_quoted(texts)}\n"
     )
@@ -106,7 +125,7 @@ def _quoted(value: object) -> str:
 
 def _process_noise(model: Identification, condition: str) -> str:
     # With fewer digits, rounding could leave a nearly singular covariance indefinite.
-    return f'process_noise: "{matrix_text(model.process_noise(condition), digits=12)}"'
+    return f'process_noise: "{matrix_text(model.process_noise[condition], digits=12)}"'
 
 
 def _closed_loop(fit: Fit) -> str:

@@ -24,6 +24,7 @@ _TRIMMING_ROUNDS = 8
 _LEAST_INDEPENDENCE = 1e-4
 _LARGEST_STANDARD_ERROR = 0.25
 """Of an entry, with every state measured in units of its own size."""
+_NOISELESS = 0.005
 _LEAST_MEMORY = 0.05
 _ONE_STEP_WEIGHT = 0.1
 """Enough to pin down the fast modes, which have died away at the longer leads."""
@@ -58,6 +59,8 @@ class Fit:
     standard_error: Floats
     noise: Floats
     """The covariance of all residuals after one step, outliers included."""
+    noise_gain: float
+    """What `noise` must be multiplied by to explain the errors that are seen seconds ahead."""
     steps: int
     outliers: int
     fitted_ahead: float
@@ -90,8 +93,14 @@ class _Moments(NamedTuple):
         return errors.clip(0)
 
 
-def fit_closed_loop(windows: Windows, names: tuple[str, ...], dt: float) -> Fit:
-    """Raises `UndeterminedError` with the reason and the remedy."""
+def fit_closed_loop(
+    windows: Windows, names: tuple[str, ...], dt: float, for_detection: bool = False
+) -> Fit:
+    """Raises `UndeterminedError` with the reason and the remedy.
+
+    A fit `for_detection` keeps exact what has no noise, such as a state's tie to its rate. Bending
+    that can help a forecast, but a filter would take it for overwhelming evidence.
+    """
     _check_excitation(windows.start, windows.after, names)
     sizes = _root_mean_square(windows.start)
     start, ahead = windows.start / sizes, windows.ahead / sizes
@@ -115,14 +124,18 @@ def fit_closed_loop(windows: Windows, names: tuple[str, ...], dt: float) -> Fit:
 
     loops = [_trimmed_least_squares(start[folds != f], after[folds != f])[0] for f in range(FOLDS)]
     errors, fitted_ahead = errors_of(loops), dt
-    if len(leads) > 1 and _has_memory(after - start @ matrix.T, ordinary):
+    has_memory = len(leads) > 1 and _has_memory(after - start @ matrix.T, ordinary)
+    if has_memory:
+        free = noisy_directions(after - start @ matrix.T) if for_detection else np.eye(len(names))
         rests = [_Moments._make(map(np.subtract, whole, part)) for part in held_out]
-        far_loops = [_fit_ahead(*pair, leads, weights) for pair in zip(rests, loops, strict=True)]
+        far_loops = [
+            _fit_ahead(*pair, leads, weights, free) for pair in zip(rests, loops, strict=True)
+        ]
         far_errors = errors_of(far_loops)
         near, far = ((e * weights)[:, judged].sum(axis=(1, 2)) for e in (errors, far_errors))
         is_better = far.sum() < _WORTH_THE_VARIANCE * near.sum() and (far < near).mean() > 0.5
         if is_better or far.sum() < near.sum() / 1.3:
-            matrix = _fit_ahead(whole, matrix, leads, weights)
+            matrix = _fit_ahead(whole, matrix, leads, weights, free)
             standard_error = np.std(far_loops, axis=0) * np.sqrt(FOLDS - 1)
             errors, fitted_ahead = far_errors, leads[-1] * dt
 
@@ -132,11 +145,14 @@ def fit_closed_loop(windows: Windows, names: tuple[str, ...], dt: float) -> Fit:
         for lead, count, total in zip(leads, whole.windows, totals, strict=True)
     ]
     residuals = after - start @ matrix.T
+    noise = residuals.T @ residuals / len(residuals)
     units = np.outer(sizes, 1 / sizes)
+    misses = whole.squared_errors(_powers(matrix, leads)) / whole.windows[:, None]
     return Fit(
         closed_loop=matrix * units,
         standard_error=standard_error * units,
-        noise=residuals.T @ residuals / len(residuals) * np.outer(sizes, sizes),
+        noise=noise * np.outer(sizes, sizes),
+        noise_gain=_noise_gain(matrix, noise, leads[judged], misses[judged]) if has_memory else 1.0,
         steps=len(residuals),
         outliers=int((~ordinary).sum()),
         fitted_ahead=round(float(fitted_ahead), 6),
@@ -150,6 +166,15 @@ def fit_closed_loop(windows: Windows, names: tuple[str, ...], dt: float) -> Fit:
 def least_squares(inputs: Floats, outputs: Floats) -> Floats:
     """The matrix that best maps each row of inputs to its row of outputs."""
     return np.linalg.lstsq(inputs, outputs, rcond=None)[0].T.astype(np.float64)
+
+
+def noisy_directions(residuals: Floats) -> Floats:
+    """Columns that span the residuals. A state and its rate share their noise, and span one."""
+    sizes = _root_mean_square(residuals) + 1e-9
+    scaled = residuals / sizes
+    variances, directions = np.linalg.eigh(scaled.T @ scaled)
+    columns: Floats = sizes[:, None] * directions[:, variances >= _NOISELESS * variances[-1]]
+    return columns
 
 
 def held_out_squares(inputs: Floats, outputs: Floats, folds: Indices) -> Floats:
@@ -196,16 +221,19 @@ def _has_memory(residuals: Floats, ordinary: Flags) -> bool:
     return bool(np.abs(correlations).max() > max(_LEAST_MEMORY, 4 / np.sqrt(len(kept))))
 
 
-def _fit_ahead(moments: _Moments, one_step: Floats, leads: Indices, weights: Floats) -> Floats:
-    """The loop whose powers have the least weighted error, from the better of two first guesses."""
+def _fit_ahead(
+    moments: _Moments, one_step: Floats, leads: Indices, weights: Floats, free: Floats
+) -> Floats:
+    """The loop whose powers have the least weighted error. It may move along `free`'s columns."""
     size, longest = len(one_step), int(leads[-1])
     identity = np.eye(size)
     # In these coordinates the states are uncorrelated, and a change of 1 is a large one.
     spread = np.linalg.cholesky(moments.xx[0] / moments.windows[0] + 1e-9 * identity)
     whiten = np.linalg.inv(spread)
+    moves = spread @ np.linalg.qr(whiten @ free)[0] / longest
 
     def loop_of(entries: Floats) -> Floats:
-        loop: Floats = identity + spread @ entries.reshape(size, size) @ whiten / longest
+        loop: Floats = one_step + moves @ entries.reshape(-1, size) @ whiten
         return loop
 
     def loss_and_gradient(entries: Floats) -> tuple[float, Floats]:
@@ -222,9 +250,10 @@ def _fit_ahead(moments: _Moments, one_step: Floats, leads: Indices, weights: Flo
             carried = (loop.T @ carried + slopes.get(lead, 0)).clip(-1e100, 1e100)
             gradient += carried @ powers[lead - 1].T
         # The logarithm tames the powers of a trial loop that is unstable.
-        return np.log(loss), (spread.T @ gradient @ whiten.T).ravel() / (longest * loss)
+        return np.log(loss), (moves.T @ gradient @ whiten.T).ravel() / loss
 
-    guesses = (whiten @ (one_step - identity) @ spread * longest, -0.1 * identity)
+    slow_decay = np.linalg.pinv(moves) @ ((1 - 0.1 / longest) * identity - one_step) @ spread
+    guesses = (np.zeros_like(slow_decay), slow_decay)
     results = [
         minimize(
             loss_and_gradient, guess.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 200}
@@ -232,6 +261,15 @@ def _fit_ahead(moments: _Moments, one_step: Floats, leads: Indices, weights: Flo
         for guess in guesses
     ]
     return loop_of(min(results, key=lambda result: result.fun).x)
+
+
+def _noise_gain(loop: Floats, noise: Floats, leads: Indices, misses: Floats) -> float:
+    """A push that lasts for several steps spreads the state more than as many separate ones."""
+    spreads = [noise]
+    for _ in range(leads[-1] - 1):
+        spreads.append(loop @ spreads[-1] @ loop.T + noise)
+    expected = np.diagonal(np.array(spreads)[leads - 1], axis1=1, axis2=2)
+    return float(np.exp(np.log((misses + 1e-12) / (expected + 1e-12)).mean()))
 
 
 def _rate_gain(start: Floats, behind: Floats, ahead: Floats, folds: Indices) -> Floats:

@@ -17,6 +17,8 @@ LEAD_SECONDS = (0.5, 1.0, 2.0, 3.0)
 _RATE_TOLERANCE = 0.02
 _PROMPT_CHANGE = 0.1
 """A change this share of a period after a state answers that state: the new holder steers."""
+_SILENCE = 0.5
+"""Seconds without a state, after which it may be measured from something else."""
 _USUAL_STEP = 0.1
 _STEPS = ((0.0, 0.02), (0.15, 0.05), (0.3, _USUAL_STEP), (30.0, 0.5))
 """The step for states that take at least so many seconds to lose half their correlation."""
@@ -111,6 +113,7 @@ def cut_windows(
     opens = np.searchsorted(log.changes, times[first] + _PROMPT_CHANGE * log.period, "right") - 1
     stopped = np.array([regime.stopped for regime in log.regimes])
     stills, resets = np.cumsum(cleaned.still), np.cumsum(cleaned.reset)
+    silences = np.cumsum(np.diff(times, prepend=times[0]) > max(_SILENCE, 2.5 * log.period))
     memory = max(term.steps_back for term in log.terms) * dt
     oldest = np.searchsorted(times, times[first] - memory + log.period / 4, "right") - 1
 
@@ -124,6 +127,7 @@ def cut_windows(
             interval = np.maximum(times[last] - times[last - 1], 1e-9)
             after = after - (overshoot / interval)[:, None] * (after - states[last - 1])
             lost = (overshoot < 0) | (interval > max(1.5 * log.period, dt / 2))
+        lost |= silences[last] != silences[first]
         stands = cleaned.still[first] | (stills[last] != stills[first])
         return after, {
             "gaps": lost | ~np.isfinite(states[first] + after).all(axis=1),
