@@ -9,6 +9,7 @@ import numpy as np
 
 from flipteam_ros.game.arrays import Flags, Indices
 from flipteam_ros.game.rules import HANDOFF, OVERRIDE, RETAIN, Holder
+from flipteam_ros.gate.config import nanoseconds
 from flipteam_ros.gate.status import Advice
 from flipteam_ros.sim.batch import Batch, Draws
 from flipteam_ros.sim.car import Command, LaneView, steer
@@ -95,8 +96,10 @@ class Driver:
 
     def _is_time_to_act(self, reaction_time: float) -> bool:
         advised, scenario = self._advice is not Advice.NONE, self._world.scenario
-        if advised and self._acts_at is None and self._now >= self._attends_at:
-            if self._draws.attention[0] < scenario.ignore_probability:
+        # Nobody overlooks that autonomy has stopped the car.
+        alarmed = self._stopped and self._holder is Holder.AUTONOMY
+        if advised and self._acts_at is None and (alarmed or self._now >= self._attends_at):
+            if not alarmed and self._draws.attention[0] < scenario.ignore_probability:
                 self._attends_at = self._now + self._world.in_steps(scenario.ignore_time)
             else:
                 seconds = reaction_time * float(self._draws.reaction_factor[0])
@@ -158,6 +161,8 @@ class BatchDrivers:
 
     def _time_out(self, asked: Flags, timeout: float) -> Flags:
         """Whose car stops. The drive waits for a stopped car, so they take over on the spot."""
-        stopped = asked & (self._steps_asked * self._batch.world.dt >= timeout)
+        stopped = asked & (
+            self._steps_asked * nanoseconds(self._batch.world.dt) > nanoseconds(timeout)
+        )
         self._steps_asked = np.where(asked, self._steps_asked + 1, 0)
         return np.asarray(stopped)

@@ -77,6 +77,24 @@ def test_in_the_demo_one_stretch_is_taken_in_time_and_the_other_is_noticed(endle
     assert asked.origin.value == "inferred"
 
 
+@pytest.mark.parametrize(
+    ("driver", "timeout", "stops"),
+    [
+        ({"actual.reaction_time": 2.5}, 1.5, 1),
+        ({"actual.reaction_time": 2.5}, 2.5, 0),
+        ({"ignore_probability": 1}, 3, 1),
+    ],
+)
+def test_an_unanswered_request_stops_the_car_in_both_forms(driver, timeout, stops):
+    scenario = {"initial_authority": "autonomy", "takeover_timeout": timeout, "duration": 18}
+    world = lane_world(**driver, **scenario)
+    plans = solve(world.problem)
+    gated, outcome = drive(world, plans, seconds=22), roll_out(Batch(world), plans)
+    assert outcome.stops[0] == stops == (len(gated.steps) < 220)
+    assert gated.switches[0].time == pytest.approx(12.5 if not stops else 10.1 + timeout)
+    assert cost_of(world, gated.steps[:180]) == pytest.approx(outcome.cost[0])
+
+
 def assert_equal_to_the_gate(world, plans):
     gated = drive(world, plans)
     states = []
