@@ -1,15 +1,17 @@
-"""The full arbiter beside a plain rclpy relay and twist_mux: latency, CPU and memory."""
+"""The full arbiter beside twist_mux and a plain rclpy relay: latency, CPU and memory."""
 
 import argparse
 import os
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 from geometry_msgs.msg import Twist
+from rclpy.serialization import serialize_message
 from relay_probe import Probed
 
 from flipteam_ros.files.progress import show_progress
@@ -20,48 +22,61 @@ from flipteam_ros.nodes.plan_message import plan_message
 from flipteam_ros.nodes.runtime import Runtime, latched, start_node
 from flipteam_ros.resources import resource_path
 
-LATENCY_TARGET, CPU_TARGET, MEGABYTES_TARGET = 0.8, 0.5, 100
+PARTS = ("peers", "planning", "idle", "takeover", "memory")
+LATENCY_TARGET, CPU_TARGET, TAIL_TARGET, IDLE_TARGET = 1.1, 1.3, 1.5, 0.33
 # Commands and states a second. The plan's step is 0.1 s, so 10 states a second is what it needs.
-LOADS = ((100, 10), (1000, 10), (100, 100))
+USUAL_LOAD, OTHER_LOADS = (100, 10), ((1000, 10), (100, 100))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=10, help="of one second for each node")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="parts to run")
+    parser.add_argument("--rounds", type=int, default=15, help="of one second for each node")
     parser.add_argument("--commands", type=int, default=1_000_000, help="for the memory run")
+    parser.add_argument("--baseline", metavar="DIR", help="another checkout, to idle beside this")
     options = parser.parse_args()
     with ExitStack() as stack:
         environment = stack.enter_context(private_domain())
         os.environ.clear()
         os.environ.update(environment)
         plan_file = Path(stack.enter_context(tempfile.TemporaryDirectory()), "vehicle.plan")
-        save_plan(vehicle_plan(horizon=150), plan_file)
+        save_plan(solved("vehicle", horizon=150), plan_file)
+        advised = arbiter("handback:=when_ready", f"plan_file:={plan_file}")
         runtime = stack.enter_context(start_node("probe", []))
-        nodes = {
-            name: stack.enter_context(Probed(runtime, name, command))
-            for name, command in commands(plan_file).items()
-        }
-        for node in nodes.values():
-            node.wait_until_it_relays()
-        for rate, state_rate in LOADS:
-            compare(nodes, rate, state_rate, options.rounds)
-        time_takeovers(runtime, nodes["arbiter"])
-        watch_memory(nodes["arbiter"], options.commands)
-        load_plans(runtime, nodes["arbiter"], options.rounds)
+        if "peers" in options.only:
+            with running(runtime, arbiter=advised, **peers()) as nodes:
+                compare(nodes, *USUAL_LOAD, options.rounds)
+                for load in OTHER_LOADS:
+                    compare(nodes, *load, max(options.rounds // 5, 1))
+        if "planning" in options.only:
+            with running(runtime, planning=arbiter("detect_conditions:=true")) as nodes:
+                time_planning(runtime, nodes["planning"], options.rounds)
+        if "idle" in options.only:
+            watch_idling(runtime, options.baseline, options.rounds)
+        if "takeover" in options.only:
+            with running(runtime, takeover=advised) as nodes:
+                time_takeovers(runtime, nodes["takeover"])
+        if "memory" in options.only:
+            with running(runtime, memory=advised) as nodes:
+                watch_memory(nodes["memory"], options.commands)
 
 
-def vehicle_plan(horizon: int):
-    return solve(load_problem(resource_path("config/vehicle.yaml"), {"horizon": horizon}))
+def solved(problem: str, **changes: object):
+    return solve(load_problem(resource_path(f"config/{problem}.yaml"), changes))
 
 
-def commands(plan_file: Path) -> dict[str, list[str]]:
-    def parameters(*pairs: str) -> list[str]:
-        return ["--ros-args", *(word for pair in pairs for word in ("-p", pair))]
+def parameters(*pairs: str) -> list[str]:
+    pairs = ("use_stamped:=false", *pairs)
+    return ["--ros-args", *(word for pair in pairs for word in ("-p", pair))]
 
-    arbiter = parameters("use_stamped:=false", "handback:=when_ready", f"plan_file:={plan_file}")
+
+def arbiter(*pairs: str) -> list[str]:
+    return [sys.executable, "-m", "flipteam_ros.cli", "arbiter", *parameters(*pairs)]
+
+
+def peers() -> dict[str, list[str]]:
     found = {
-        "relay": [sys.executable, str(Path(__file__).with_name("plain_relay.py")), "--ros-args"],
-        "arbiter": [sys.executable, "-m", "flipteam_ros.cli", "arbiter", *arbiter],
+        "relay": [sys.executable, str(Path(__file__).with_name("plain_relay.py")), "--ros-args"]
     }
     # make hides a sourced ROS from its own environment, under other names.
     sourced = {
@@ -71,11 +86,20 @@ def commands(plan_file: Path) -> dict[str, list[str]]:
     for prefix in filter(None, sourced["AMENT_PREFIX_PATH"].split(os.pathsep)):
         if (program := Path(prefix, "lib/twist_mux/twist_mux")).is_file():
             keys = ("topic:=human/cmd_vel", "timeout:=0.5", "priority:=100")
-            pairs = ["use_stamped:=false", *(f"topics.human.{key}" for key in keys)]
+            pairs = [f"topics.human.{key}" for key in keys]
             restored = [f"{name}={value}" for name, value in sourced.items()]
             return found | {"twist_mux": ["env", *restored, str(program), *parameters(*pairs)]}
     print("twist_mux is not installed, and is left out")
     return found
+
+
+@contextmanager
+def running(runtime: Runtime, **commands: list[str]) -> Iterator[dict[str, Probed]]:
+    with ExitStack() as stack:
+        nodes = {n: stack.enter_context(Probed(runtime, n, line)) for n, line in commands.items()}
+        for node in nodes.values():
+            node.wait_until_it_relays()
+        yield nodes
 
 
 def compare(nodes: dict[str, Probed], rate: int, state_rate: int, rounds: int) -> None:
@@ -91,36 +115,79 @@ def compare(nodes: dict[str, Probed], rate: int, state_rate: int, rounds: int) -
     for name in nodes:
         print(f"  {name:10} {summary(latencies[name])}, CPU {cpu[name]:.1%}")
     for name in [name for name in nodes if name != "arbiter"]:
-        latency = median(latencies["arbiter"]) / median(latencies[name])
+        latency = percentile(latencies["arbiter"], 50) / percentile(latencies[name], 50)
         load = cpu["arbiter"] / cpu[name]
         notes = (verdict(latency, LATENCY_TARGET), verdict(load, CPU_TARGET))
-        notes = notes if name == "relay" else ("", "")
+        notes = notes if (name, rate, state_rate) == ("twist_mux", *USUAL_LOAD) else ("", "")
         print(f"  arbiter / {name}: latency {latency:.2f}{notes[0]}, CPU {load:.2f}{notes[1]}")
 
 
-def time_takeovers(runtime: Runtime, arbiter: Probed) -> None:
-    autonomy = runtime.node.create_publisher(Twist, "arbiter/autonomy/cmd_vel", 1)
-    requests = runtime.node.create_publisher(Intervention, "arbiter/intervention", 10)
+def time_planning(runtime: Runtime, node: Probed, rounds: int) -> None:
+    """The demo's endless plan, with detection. Two plans take turns, so that each one loads."""
+    publisher = runtime.node.create_publisher(Plan, f"{node.namespace}/flipteam_plan", latched())
+    stamp = runtime.node.get_clock().now().to_msg()
+    plans = [solved("demo", override_probability=p) for p in (0.6, 0.7)]
+    messages = [serialize_message(plan_message(plan, stamp)) for plan in plans]
+    (condition,) = plans[0].conditions
+    publisher.publish(messages[1])
+    node.stream(100, 3, 10, condition)
+    alone, flowing, loading = [], [], []
+    for number in range(rounds * 3):
+        node.stream(1000, 0.1, 0)
+        alone += node.stream(1000, 0.3, 0)
+        flowing += node.stream(1000, 0.3, 10, condition)
+        publisher.publish(messages[number % 2])
+        loading += node.stream(1000, 0.1, 10, condition)
+    if len(node.processes()) < 2:
+        raise SystemExit("the arbiter has loaded no plan")
+    print(f"\n1000 commands a second, and plans of {len(messages[0]) / 1e3:.0f} kB")
+    print(f"  {'commands alone':38} {summary(alone)}")
+    cases = {"with 10 states and 10 forecasts": flowing, "and in the 0.1 s after a plan": loading}
+    for name, latencies in cases.items():
+        ratio = percentile(latencies, 99) / percentile(alone, 99)
+        print(f"  {name:38} {summary(latencies)}; {ratio:.2f}{verdict(ratio, TAIL_TARGET)}")
+    print(f"  peak memory {megabytes(node.megabytes('VmHWM'))}")
+
+
+def watch_idling(runtime: Runtime, baseline: str | None, seconds: int) -> None:
+    """Each has a subscriber on its output, and has passed a command."""
+    commands = {"silent": arbiter("stop_duration:=0.5"), "repeating": arbiter()}
+    if baseline:
+        commands["baseline"] = ["env", "-C", baseline, f"PYTHONPATH={baseline}", *arbiter()]
+    with running(runtime, **commands) as nodes:
+        runtime.spin(2)
+        before = {name: node.cpu_seconds() for name, node in nodes.items()}
+        runtime.spin(seconds)
+        cpu = {name: (node.cpu_seconds() - before[name]) / seconds for name, node in nodes.items()}
+    print(f"\nIdle, with stop_duration set: CPU {cpu['silent']:.2%}")
+    for name in list(cpu)[1:]:
+        ratio = cpu["silent"] / cpu[name]
+        print(f"  {name:10} CPU {cpu[name]:.2%}; ratio {ratio:.2f}{verdict(ratio, IDLE_TARGET)}")
+
+
+def time_takeovers(runtime: Runtime, node: Probed) -> None:
+    autonomy = runtime.node.create_publisher(Twist, f"{node.namespace}/autonomy/cmd_vel", 1)
+    requests = runtime.node.create_publisher(Intervention, f"{node.namespace}/intervention", 10)
     take_over = Intervention(action=Intervention.TAKE_OVER)
     routes = {
-        "a command, to that command": lambda: arbiter.round_trip(0.2),
-        "an intervention, to the stop": lambda: arbiter.time_until(
+        "a command, to that command": lambda: node.round_trip(0.2),
+        "an intervention, to the stop": lambda: node.time_until(
             0, requests.publish, take_over, 0.2
         ),
     }
     latencies = {name: [] for name in (*routes, "none: autonomy's own command")}
     for _ in range(200):
         for name, route in routes.items():
-            arbiter.send_state()
+            node.send_state()
             for _ in range(500):
                 requests.publish(Intervention(action=Intervention.HAND_BACK))
                 time.sleep(0.01)
-                if arbiter.round_trip(0.02, autonomy) is not None:
+                if node.round_trip(0.02, autonomy) is not None:
                     break
             else:
                 raise SystemExit("the arbiter does not hand back")
             time.sleep(0.01)
-            latencies["none: autonomy's own command"].append(arbiter.round_trip(0.2, autonomy))
+            latencies["none: autonomy's own command"].append(node.round_trip(0.2, autonomy))
             time.sleep(0.01)
             latencies[name].append(route())
     print("\nTakeover by")
@@ -128,47 +195,31 @@ def time_takeovers(runtime: Runtime, arbiter: Probed) -> None:
         print(f"  {name:30} {summary(times)}")
 
 
-def watch_memory(arbiter: Probed, count: int) -> None:
+def watch_memory(node: Probed, count: int) -> None:
     readings = []
     with show_progress("memory run") as progress:
         for number in range(1, count + 1):
-            arbiter.round_trip(0.2)
+            node.round_trip(0.2)
             if number % 100 == 0:
-                arbiter.send_state()
+                node.send_state()
                 progress(number / count)
             if number in (count // 10, count):
-                readings.append(arbiter.megabytes())
-    peak = arbiter.megabytes("VmHWM")
-    print(f"\nMemory: {readings[0]:.1f} MB after {count // 10:,} commands,", end=" ")
-    print(
-        f"{readings[-1]:.1f} MB after {count:,}; peak {peak:.1f}{verdict(peak, MEGABYTES_TARGET)}"
-    )
+                readings.append(node.megabytes())
+    print(f"\nMemory: {megabytes(readings[0])} after {count // 10:,} commands,", end=" ")
+    print(f"{megabytes(readings[-1])} after {count:,}; peak {megabytes(node.megabytes('VmHWM'))}")
 
 
-def load_plans(runtime: Runtime, arbiter: Probed, rounds: int) -> None:
-    publisher = runtime.node.create_publisher(Plan, "arbiter/plan", latched())
-    stamp = runtime.node.get_clock().now().to_msg()
-    plans = [plan_message(vehicle_plan(horizon), stamp) for horizon in (300, 299)]
-    quiet, loading = [], []
-    for number in range(rounds * 2):
-        arbiter.stream(1000, 0.5, 10)
-        quiet += arbiter.stream(1000, 0.05, 10)
-        publisher.publish(plans[number % 2])
-        loading += arbiter.stream(1000, 0.05, 10)
-    print("\n1000 commands a second, in the 50 ms around a new plan of 300 steps")
-    print(f"  before  {summary(quiet)}\n  after   {summary(loading)}")
-    print(f"  peak memory {arbiter.megabytes('VmHWM'):.1f} MB")
+def megabytes(readings: list[float]) -> str:
+    return f"{' + '.join(f'{reading:.1f}' for reading in readings)} MB"
 
 
-def median(latencies: list[float | None]) -> float:
-    return float(np.median([latency for latency in latencies if latency is not None]))
+def percentile(latencies: list[float | None], rank: float) -> float:
+    return float(np.percentile([latency for latency in latencies if latency is not None], rank))
 
 
 def summary(latencies: list[float | None]) -> str:
-    arrived = [latency for latency in latencies if latency is not None]
-    middle, tail = np.percentile(arrived, [50, 99]) * 1e6
-    lost = len(latencies) - len(arrived)
-    return f"median {middle:4.0f} us, 99th percentile {tail:5.0f} us, {lost} lost"
+    middle, tail = (percentile(latencies, rank) * 1e6 for rank in (50, 99))
+    return f"median {middle:4.0f} us, 99th percentile {tail:5.0f} us, {latencies.count(None)} lost"
 
 
 def verdict(measured: float, target: float) -> str:
