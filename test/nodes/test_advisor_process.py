@@ -163,7 +163,11 @@ def test_a_refused_plan_leaves_the_last_good_one(plans):
 
 
 def test_with_no_plan_there_is_no_second_process(graph):
+    conditions = graph.listen(Conditions, "authority/conditions", LATCHED)
     rig = Rig(graph)
+    graph.publisher(String, "condition", LATCHED).publish(String(data="fog"))
+    graph.wait(lambda: conditions and conditions[-1].origin == Conditions.TOLD, "the condition")
+    assert [message.condition for message in conditions] == ["default", "fog"]
     assert children(rig.process.popen.pid) == []
 
 

@@ -1,5 +1,6 @@
 """Stands in for `Advisor` at the gate, and never waits for the process that holds the real one."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -16,6 +17,7 @@ from flipteam_ros.nodes.advisor.supervisor import PlanLoaded, PlanRefused, Proce
 _LATE = "the advisor's process is not keeping up"
 _SECONDS_LATE_BEFORE_A_RESTART = 10.0
 _MOST_WAITING_CALLS = 1000
+_ANNOUNCEMENTS = frozenset({"set_condition", "set_forecast"})
 # Waking the process costs more than most decisions, so reviews alone travel together.
 _BETWEEN_REVIEWS = nanoseconds(0.15)
 _BETWEEN_REVIEWS_WITH_NO_ADVICE = nanoseconds(2.0)
@@ -29,7 +31,8 @@ class AdvisorProxy:
     """
 
     def __init__(self, config: GateConfig, wake: Callable[[], None]) -> None:
-        planless = Advisor(config)
+        self._planless = planless = Advisor(config)
+        """Follows told and forecast conditions until there is a plan, and so a process."""
         self.advice, self.margin = Advice.NONE, 0.0
         self.no_advice_reason, self.noticed = planless.no_advice_reason, planless.noticed
         self.conditions = planless.conditions
@@ -66,8 +69,8 @@ class AdvisorProxy:
 
     def set_condition(self, condition: str) -> None:
         """As `Advisor.set_condition`."""
-        if self._latest.get("set_condition") != (condition,):
-            self._call("set_condition", condition)
+        is_repeat = self._latest.get("set_condition") == (condition,)
+        self._call("set_condition", condition, due=math.inf if is_repeat else 0)
 
     def set_forecast(self, now: int, changes: Sequence[tuple[float, str]]) -> None:
         """As `Advisor.set_forecast`."""
@@ -102,6 +105,9 @@ class AdvisorProxy:
                 self._send(now, self._channel)
             elif len(self._waiting) > _MOST_WAITING_CALLS:
                 self._waiting = _last_of_each(self._waiting)
+        elif self.plan is None and not _ANNOUNCEMENTS.isdisjoint(self._latest):
+            self._planless.review(now, holder)
+            self.noticed, self.conditions = self._planless.noticed, self._planless.conditions
         return before != (self.advice, self.no_advice_reason, self.noticed)
 
     def _call(self, name: str, *arguments: object, due: float = 0) -> None:
@@ -110,6 +116,8 @@ class AdvisorProxy:
         if self._channel is not None:
             self._waiting.append((name, arguments))
             self._send_at = min(self._send_at, due)
+        elif self.plan is None:
+            getattr(self._planless, name)(*arguments)
 
     def _send(self, now: int, channel: Channel) -> None:
         calls, self._waiting = self._waiting, []

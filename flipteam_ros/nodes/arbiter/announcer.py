@@ -33,7 +33,7 @@ class Announcer:
         self._conditions_told: ConditionEstimate | None = None
         self._takeovers_told = -1
         self._plan_told: PlanSummary | None = None
-        self._refusal_told = ""
+        self._refusal_told = self._fault_told = ""
 
     def announce(self, status: Status) -> None:
         """Publish `authority`, whether it has changed or not."""
@@ -66,6 +66,10 @@ class Announcer:
         if self._advisor.plan is not self._plan_told:
             self._plan_told = self._advisor.plan
             self._runtime.log.info(f"plan: {self._plan_told}")
+        if self._advisor.fault != self._fault_told:
+            self._fault_told = self._advisor.fault
+            if self._fault_told:
+                self._runtime.warn("no advice", self._fault_told)
         if self._advisor.refusal is not self._refusal_told:
             self._refusal_told = self._advisor.refusal
             if self._refusal_told:
@@ -109,14 +113,15 @@ class Announcer:
     def _log_status(self, status: Status, told: Status) -> None:
         runtime = self._runtime
         if status.urgent and not told.urgent:
-            runtime.warn("take over now", status.stop_reason)
+            runtime.warn("take over now", status.stop_reason or "the request stands unanswered")
         elif status.stopped and not told.stopped and status.switches == told.switches:
-            is_idle = status.holder is Holder.AUTONOMY
-            (runtime.inform if is_idle else runtime.warn)("stop", status.stop_reason)
+            is_meant = status.holder is Holder.AUTONOMY and not status.urgent
+            (runtime.inform if is_meant else runtime.warn)("stop", status.stop_reason)
         if status.refusal and status.refusal != told.refusal:
             runtime.warn("hand-back refused", status.refusal)
         if status.no_advice_reason and status.no_advice_reason != told.no_advice_reason:
-            runtime.warn("no advice", status.no_advice_reason)
+            is_fault = withdrawn_by_a_fault(status, self._advisor)
+            (runtime.warn if is_fault else runtime.inform)("no advice", status.no_advice_reason)
 
     def _log_conditions(self, estimate: ConditionEstimate, told: ConditionEstimate) -> None:
         if estimate.condition != told.condition:
@@ -125,6 +130,11 @@ class Announcer:
             self._runtime.warn("conditions", estimate.warning)
         if estimate.unexplained and not told.unexplained:
             self._runtime.warn("conditions", UNEXPLAINED)
+
+
+def withdrawn_by_a_fault(status: Status, advisor: AdvisorProxy) -> bool:
+    """Whether the advisor has no advice. The gate also holds it back, while the robot stands."""
+    return bool(status.no_advice_reason) and status.no_advice_reason == advisor.no_advice_reason
 
 
 def _differ(estimate: ConditionEstimate, told: ConditionEstimate | None) -> bool:

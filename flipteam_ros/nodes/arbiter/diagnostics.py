@@ -7,10 +7,11 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from flipteam_ros.gate import Gate
 from flipteam_ros.nodes.advisor.proxy import AdvisorProxy
-from flipteam_ros.nodes.arbiter.announcer import UNEXPLAINED
+from flipteam_ros.nodes.arbiter.announcer import UNEXPLAINED, withdrawn_by_a_fault
 from flipteam_ros.nodes.arbiter.clock import Clock
 from flipteam_ros.nodes.arbiter.endpoints import OutputTopic, PeerProblems
 from flipteam_ros.nodes.arbiter.inlet import Inlet
+from flipteam_ros.nodes.arbiter.twist_mux_status import twist_mux_status
 from flipteam_ros.nodes.runtime import GraphTopic, Runtime
 from flipteam_ros.wiring import topics
 from flipteam_ros.wiring.settings import Settings
@@ -90,6 +91,8 @@ class Diagnostics:
                 for inlet, count in zip(self._inlets, earlier, strict=True)
             ),
         ]
+        if "twist_mux" in self._name:
+            message.status.insert(0, twist_mux_status(self._name, self._settings, self._gate, now))
         self._publisher.publish(message)
 
     def _authority(self) -> DiagnosticStatus:
@@ -103,15 +106,15 @@ class Diagnostics:
         return self._status("settings", WARN if warnings else OK, warnings or "no warning", roles)
 
     def _plan(self) -> DiagnosticStatus:
-        plan, refusal = self._advisor.plan, self._advisor.refusal
-        withdrawn = self._gate.status.no_advice_reason
-        values = {}
-        if plan is not None:
+        advisor, status = self._advisor, self._gate.status
+        values, is_faulty = {}, bool(advisor.fault)
+        if (plan := advisor.plan) is not None:
             values = {name: getattr(plan, name) for name in ("solver", "dt", "horizon")}
             values["conditions"] = ", ".join(plan.conditions)
-        is_unexpected = self._advisor.fault or (plan and withdrawn)
-        level = ERROR if refusal else WARN if is_unexpected else OK
-        return self._status("plan", level, refusal or withdrawn or "advising", values)
+            is_faulty |= withdrawn_by_a_fault(status, advisor)
+        level = ERROR if advisor.refusal else WARN if is_faulty else OK
+        summary = advisor.refusal or advisor.fault or status.no_advice_reason or "advising"
+        return self._status("plan", level, summary, values)
 
     def _conditions(self) -> DiagnosticStatus:
         estimate = self._gate.conditions

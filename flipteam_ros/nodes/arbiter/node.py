@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import math
 import time
 from contextlib import closing
 from functools import partial
@@ -33,6 +34,8 @@ from flipteam_ros.wiring.inputs import inputs
 from flipteam_ros.wiring.settings import ARBITER_NODE, Settings, read_settings
 
 _SECONDS_BETWEEN_REPORTS = 1.0
+# With nothing due, a tick still looks for signals and for new publishers this often.
+_MOST_SECONDS_BETWEEN_TICKS = 0.25
 _SECONDS_TO_WAIT_FOR_THE_PLAN_FILE = 5.0
 
 
@@ -56,6 +59,7 @@ class Arbiter(Listener):
         node = runtime.node
         startup.check_state_fields(settings)
         self._runtime, self._advisor = runtime, advisor
+        self._is_skipping_ticks = False
         self._gate = gate = Gate(settings.gate, self, cast(Advisor, advisor))
         self._clock = clock = Clock(node, on_rewind=gate.forget_inputs)
         own_plan = self._load_plan_file(keys.PLAN_FILE.read(settings.parameters))
@@ -81,10 +85,12 @@ class Arbiter(Listener):
     def stop(self, now: int, remaining: Values | None) -> None:
         """Publish the gate's stop."""
         self._actuator.stop(remaining)
+        self._resume_ticks()
 
     def status(self, now: int, status: Status) -> None:
         """Publish and log the gate's new status."""
         self._announcer.announce(status)
+        self._resume_ticks()
 
     def run(self) -> None:
         """Ticks come from this loop and not from a ROS timer, which stops when its clock does."""
@@ -96,14 +102,34 @@ class Arbiter(Listener):
             report_due = time.monotonic()
             while self._runtime.running:
                 started = time.monotonic()
+                self._is_skipping_ticks = False
                 self._tick()
                 if started >= report_due:
                     report_due = started + _SECONDS_BETWEEN_REPORTS
                     self._report()
-                self._runtime.spin(max(started + period - time.monotonic(), period / 2))
+                now = time.monotonic()
+                quiet = min(self._seconds_of_quiet(), report_due - now)
+                self._is_skipping_ticks = quiet > period
+                regular = max(started + period - now, period / 2)
+                self._runtime.spin(quiet if self._is_skipping_ticks else regular)
         finally:
             self._gate.shut_down(self._clock.now())
             self._actuator.flush()
+
+    def _seconds_of_quiet(self) -> float:
+        """For how long ticks would do nothing. Waking up costs far more than they do."""
+        gate, now = self._gate, self._clock.now()
+        seconds = (gate.next_tick(now) - now) / 1e9
+        # A new command may start a ramp, and sim time may run at any speed.
+        may_ramp = gate.config.rate_limits is not None and not gate.status.stopped
+        if may_ramp or (self._clock.is_simulated and seconds < math.inf):
+            return 0.0
+        return min(seconds, _MOST_SECONDS_BETWEEN_TICKS)
+
+    def _resume_ticks(self) -> None:
+        """What the gate has just done may bring its next tick forward."""
+        if self._is_skipping_ticks:
+            self._runtime.end_spin()
 
     def _tick(self) -> None:
         now = self._clock.now()
