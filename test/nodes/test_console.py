@@ -1,3 +1,5 @@
+import itertools
+
 import pytest
 from arbiter_rig import PATIENT, Rig, speed_of, stamped, twist
 from geometry_msgs.msg import Twist
@@ -136,6 +138,38 @@ def test_a_takeover_is_repeated_with_numbers_until_it_is_granted(graph, console)
     console.type("h")
     graph.wait(lambda: heard[-1].action == Intervention.HAND_BACK, "a hand-back")
     assert heard[-1].attempt < attempts[-1]
+
+
+def test_each_press_hands_back_anew_but_a_key_left_down_does_not_undo_a_takeover(graph):
+    def first_attempts():
+        return sum(m.action == Intervention.HAND_BACK and m.attempt == 1 for m in heard)
+
+    def hold_until(condition, what):
+        def holding():
+            # No faster than the console reads, or the keys would pile up.
+            console.type("h" * (next(turns) % 5 == 0))
+            return console.text and condition()
+
+        turns = itertools.count()
+        graph.wait(holding, what)
+
+    heard = graph.listen(Intervention, "intervention")
+    authority = graph.publisher(Authority, "authority", LATCHED, subscribers=0)
+    state = graph.stream(authority, Authority(mode="human"))
+    with Terminal(graph.command("console", {"hold": 10.0}), graph.environment) as console:
+        graph.wait(lambda: "HUMAN" in console.text, "the mode")
+        hold_until(first_attempts, "a hand-back")
+        before = first_attempts()
+        console.type("xh")
+        graph.wait(lambda: console.text and first_attempts() > before, "a second request")
+
+        state.message = Authority(mode="autonomy", switches=1)
+        hold_until(lambda: "AUTONOMY" in console.text, "the grant")
+        state.message = Authority(mode="human", switches=2, reason="someone else took over")
+        hold_until(lambda: "someone else" in console.text, "the takeover")
+        console.type("hhh+")
+        graph.wait(lambda: "Keys ask for 0.55" in console.text, "the keys to be read")
+        assert "Handing back" not in console.text
 
 
 def test_an_unanswered_request_escalates_in_words_colour_and_bells(graph, console):

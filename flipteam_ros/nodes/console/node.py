@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from flipteam_ros.msg import Authority, Conditions, Intervention
+from flipteam_ros.msg import Authority, Conditions
 from flipteam_ros.nodes.configuration import PARAMS_FILE, declare, given_parameters
 from flipteam_ros.nodes.console.alarm import Alarm, Level
 from flipteam_ros.nodes.console.requester import Requester
@@ -80,7 +80,10 @@ class Console:
         self._runtime = runtime
         self._speed, self._turn = SPEED.read(values), TURN.read(values)
         stamped = USE_STAMPED.read(values) if USE_STAMPED.name in values else None
-        self._stick = Stick(node, stamped, FRAME_ID.read(values), HOLD.read(values))
+        self._hold = HOLD.read(values)
+        self._last_key, self._last_key_at = "", -math.inf
+        self._switches_at_press = 0
+        self._stick = Stick(node, stamped, FRAME_ID.read(values), self._hold)
         self._requester = Requester(node)
         self._alarm = Alarm()
         self._authority = Authority()
@@ -121,22 +124,35 @@ class Console:
         self._conditions, self._conditions_at = conditions, time.monotonic()
 
     def _obey(self, now: float, key: str) -> None:
+        if not key:
+            return
+        is_held = key == self._last_key and now <= self._last_key_at + self._hold
+        self._last_key, self._last_key_at = key, now
         if key in _DIRECTIONS:
             forward, left = _DIRECTIONS[key]
             if self._authority.mode != Authority.HUMAN or self._requester.is_handing_back:
-                self._requester.ask(now, Intervention.TAKE_OVER)
+                self._requester.take_over(now)
             self._stick.press(now, forward * self._speed, left * self._turn)
         elif key in ("t", "k", " "):
-            self._requester.ask(now, Intervention.TAKE_OVER)
+            self._requester.take_over(now)
             self._stick.release(now)
         elif key == "h":
             self._stick.release(now)
-            self._requester.ask(now, Intervention.HAND_BACK)
+            self._hand_back(now, is_held)
         elif key in _SCALINGS:
             self._speed *= _SCALINGS[key]
             self._turn *= _SCALINGS[key]
         elif key == "q":
             self._runtime.running = False
+
+    def _hand_back(self, now: float, is_held: bool) -> None:
+        """A key that stays down keeps asking until autonomy drives, and then counts no more."""
+        switches = self._authority.switches
+        if not is_held:
+            self._switches_at_press = switches
+        is_spent = switches != self._switches_at_press or self._authority.mode == Authority.AUTONOMY
+        if not is_held or not (is_spent or self._requester.is_handing_back):
+            self._requester.hand_back(now)
 
     def _lines(self, now: float) -> list[Line]:
         authority, stick = self._authority, self._stick

@@ -1,10 +1,11 @@
 """Repeat a takeover or a hand-back, with numbered attempts, until the arbiter answers."""
 
-from typing import Any
+from rclpy.node import Node
 
 from flipteam_ros.msg import Authority, Intervention
 from flipteam_ros.wiring import topics
 
+# The gate counts on this pace to tell when a request began whose first attempts were lost.
 _SECONDS_BETWEEN_ATTEMPTS = 0.1
 _SECONDS_TO_TRY_A_HAND_BACK = 2.0
 _TOPIC = topics.INTERVENTION.name
@@ -14,7 +15,7 @@ class Requester:
     """A takeover is repeated for as long as it takes. A hand-back lapses, so that it cannot start
     the robot long after the person asked."""
 
-    def __init__(self, node: Any) -> None:
+    def __init__(self, node: Node) -> None:
         self.outcome = ""
         self._node = node
         # Apart, so that a lapsed hand-back can be withdrawn without touching the takeover's link.
@@ -22,35 +23,45 @@ class Requester:
         self._hand_backs = node.create_publisher(Intervention, _TOPIC, 1)
         self._action: int | None = None
         self._attempt = 0
-        self._asked_at = self._sent_at = 0.0
+        self._asked_at = 0.0
 
     @property
     def is_handing_back(self) -> bool:
+        """Whether a hand-back is waiting for its answer."""
         return bool(self._action == Intervention.HAND_BACK)
 
-    def ask(self, now: float, action: int) -> None:
-        if action != self._action:
+    def take_over(self, now: float) -> None:
+        """Ask for authority, unless that is under way. It withdraws any hand-back."""
+        if self._action != Intervention.TAKE_OVER:
             self._withdraw()
-            self._action, self._attempt, self._asked_at = action, 0, now
-            self._send(now)
+            self._begin(now, Intervention.TAKE_OVER)
 
-    def hear(self, authority: Any) -> None:
+    def hand_back(self, now: float) -> None:
+        """Always a new request, since a takeover may have voided the one under way."""
+        self._begin(now, Intervention.HAND_BACK)
+
+    def hear(self, authority: Authority) -> None:
+        """End the request if this shows it granted."""
         if self._action == Intervention.TAKE_OVER and authority.mode == Authority.HUMAN:
             self._action, self.outcome = None, "You have control."
         elif self.is_handing_back and authority.mode == Authority.AUTONOMY:
             self._action, self.outcome = None, "Handed back."
 
     def repeat(self, now: float) -> None:
-        lapsed = now > self._asked_at + _SECONDS_TO_TRY_A_HAND_BACK
-        if self.is_handing_back and lapsed:
+        """Send the next attempt when it is due. Call it many times a second."""
+        waited = now - self._asked_at
+        if self.is_handing_back and waited > _SECONDS_TO_TRY_A_HAND_BACK:
             self._withdraw()
             self.outcome = "The hand-back was not confirmed."
-        elif self._action is not None and now >= self._sent_at + _SECONDS_BETWEEN_ATTEMPTS:
-            self._send(now)
+        elif self._action is not None and waited >= self._attempt * _SECONDS_BETWEEN_ATTEMPTS:
+            self._send()
 
-    def _send(self, now: float) -> None:
+    def _begin(self, now: float, action: int) -> None:
+        self._action, self._attempt, self._asked_at = action, 0, now
+        self._send()
+
+    def _send(self) -> None:
         self._attempt += 1
-        self._sent_at = now
         message = Intervention(action=self._action, attempt=self._attempt)
         message.header.stamp = self._node.get_clock().now().to_msg()
         takes_over = self._action == Intervention.TAKE_OVER
