@@ -74,7 +74,9 @@ class SettingsRecord:
 
     def with_changes(self, changes: Mapping[str, object]) -> dict[str, object]:
         """Keys for `read_settings` that give the roles really used, unless `changes` has others."""
-        values = {**self.parameters, **changes}
+        # The arbiter of version 1 did not wait for its locks.
+        earlier_defaults = {keys.LOCK_WAIT.name: 0.0} if self.roles is None else {}
+        values = {**earlier_defaults, **self.parameters, **changes}
         if keys.AUTONOMY_TOPICS.read(values):
             return values
         if self.roles is None:

@@ -5,6 +5,7 @@ from itertools import combinations
 
 from flipteam_ros.gate import HandBack
 from flipteam_ros.wiring import keys
+from flipteam_ros.wiring.commands import ACKERMANNS, TWISTS, read_command_format
 from flipteam_ros.wiring.roles import SourceRole
 from flipteam_ros.wiring.sources import WiredLock, WiredSource
 from flipteam_ros.wiring.twist_mux import CMD_VEL_MUX_REMEDY, is_cmd_vel_mux
@@ -27,9 +28,10 @@ def find_warnings(
     return (
         *_about_roles(sources),
         *(_about_autonomy_above_people(sources) if as_twist_mux else ()),
-        *_about_guards(sources),
+        *_about_guards(sources, as_twist_mux),
         *_about_priorities(values, sources, as_twist_mux),
         *_about_locks(values, sources, locks),
+        *_about_the_takeover_timeout(values),
         *_about_ignored_keys(ignored),
     )
 
@@ -68,10 +70,13 @@ def _about_autonomy_above_people(sources: Sequence[WiredSource]) -> Iterator[str
             )
 
 
-def _about_guards(sources: Sequence[WiredSource]) -> Iterator[str]:
+def _about_guards(sources: Sequence[WiredSource], as_twist_mux: bool) -> Iterator[str]:
     for guard in (source for source in sources if source.role is SourceRole.GUARD):
         name = guard.config.name
-        if all(other.role is SourceRole.GUARD for other in _outranked(guard, sources)):
+        # A guard also wins a tie, except where twist_mux's order holds.
+        tied = [other for other in sources if other.config.priority == guard.config.priority]
+        below = _outranked(guard, sources) + ([] if as_twist_mux else tied)
+        if all(other.role is SourceRole.GUARD for other in below):
             yield (
                 f"guard {name} outranks no person and no autonomy, so it can stop neither: "
                 f"raise {keys.SOURCE_PRIORITY.named(name).name}"
@@ -111,6 +116,15 @@ def _about_locks(
 def _about_clamping(key: str, given: int, used: int) -> Iterator[str]:
     if given != used:
         yield f"{key} is {given}, and was clamped to {used}: keep priorities from 1 to 255"
+
+
+def _about_the_takeover_timeout(values: Mapping[str, object]) -> Iterator[str]:
+    can_ramp = read_command_format(values).output_type in (*TWISTS, *ACKERMANNS)
+    if keys.TAKEOVER_TIMEOUT.read(values) and can_ramp and not keys.LINEAR_LIMIT.read(values):
+        yield (
+            f"{keys.TAKEOVER_TIMEOUT.name} ends in an abrupt stop: "
+            f"set {keys.LINEAR_LIMIT.name} to slow down gently"
+        )
 
 
 def _about_ignored_keys(ignored: Mapping[str, object]) -> Iterator[str]:

@@ -132,6 +132,11 @@ LOCK = {"locks.door.topic": "door"}
         (sources(nav=("in", 1), joy=("in", 2)), ["share the topic in"]),
         (sources(nav=5, joy=9, x=1) | {"topics.x.role": "guard"}, ["guard x outranks no person"]),
         (sources(nav=1, joy=2, estop=3) | {"topics.estop.timeout": 0}, ["stands for ever"]),
+        (sources(nav=5, joy=9, x=5) | {"topics.x.role": "guard"}, []),
+        (sources(nav=5, joy=9, x=5) | {"topics.x.role": "guard"} | ON_SILENCE, ["guard x"]),
+        ({"takeover_timeout": 3}, ["abrupt stop"]),
+        ({"takeover_timeout": 3, "rate_limits.linear": 1}, []),
+        ({"takeover_timeout": 3, "command_type": "std_msgs/Int8", "stop_message": "{}"}, []),
         ({"topics.human.idles": True}, ["applies to autonomy only"]),
         ({"topics.autonomy.idles": True}, []),
         (LOCK | {"locks.door.priority": 11}, []),
@@ -163,6 +168,7 @@ def test_a_version_1_record_replays_with_the_roles_that_its_arbiter_took_from_pr
         "estop": "human",
     }
     assert roles(old.with_changes({"topics.joy.priority": 1}))["joy"] == "autonomy"
+    assert read_settings(old.with_changes({})).gate.lock_wait == 0
     listed = record(version=1, parameters=ROBOT | {"autonomy_topics": ["estop"]})
     assert roles(listed.with_changes({}))["estop"] == "autonomy"
     swapped = record(version=1, parameters={"topics.human.priority": 1})
