@@ -2,11 +2,13 @@
 
 import argparse
 import json
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import yaml
 
+from flipteam_ros.errors import ParameterError
 from flipteam_ros.files import FileError
 from flipteam_ros.files.parameter_file import (
     node_name,
@@ -22,6 +24,7 @@ from flipteam_ros.wiring.settings import ARBITER_NODE, Settings, read_settings
 from flipteam_ros.wiring.sources import WiredSource
 from flipteam_ros.wiring.twist_mux import find_multiplexer, is_cmd_vel_mux
 
+_TOPIC_NAME = re.compile(r"~|(~?/)?[A-Za-z_{][\w{}]*(/[A-Za-z_{][\w{}]*)*", re.ASCII)
 _PROBLEM_FILE = Parameter("problem_file", "", "The planner's problem.")
 _PROBLEM_FAMILIES = {
     *(parameter.name.split(".")[0] for parameter in problem_keys.PARAMETERS),
@@ -110,7 +113,20 @@ class _Files:
             )
             if plan_file := keys.PLAN_FILE.read(settings.parameters):
                 load_plan(plan_file)
+        with naming_files(*self.arbiter_files, *self.twist_mux_files):
+            _check_topic_names(settings)
         return settings
+
+
+def _check_topic_names(settings: Settings) -> None:
+    """The arbiter leaves this to ROS."""
+    heartbeats = filter(None, (source.heartbeat_topic for source in settings.sources))
+    locks = (lock.topic for lock in settings.locks)
+    for topic in (*(source.topic for source in settings.sources), *locks, *heartbeats):
+        if not _TOPIC_NAME.fullmatch(topic):
+            raise ParameterError(
+                f"{topic!r:.80} is not a valid topic name: use letters, digits, _ and /"
+            )
 
 
 def _may_be_ours(section: str) -> bool:
@@ -177,6 +193,7 @@ def _lines_to_paste(settings: Settings) -> str:
 def _as_json(
     settings: Settings | None, problems: Mapping[str, Problem], warnings: Sequence[str]
 ) -> dict[str, object]:
+    sources = _ranked(settings) if settings else []
     return {
         "sources": {
             source.config.name: {
@@ -187,19 +204,17 @@ def _as_json(
                 "priority": source.config.priority,
                 "timeout": source.config.timeout,
             }
-            for source in (_ranked(settings) if settings else ())
+            for source in sources
         },
         "locks": {
             lock.config.name: {
                 "topic": lock.topic,
                 "priority": lock.config.priority,
                 "timeout": lock.config.timeout,
-                "blocks": _blocked(settings, lock.config.priority),
+                "blocks": _blocked(sources, lock.config.priority),
             }
-            for lock in settings.locks
-        }
-        if settings
-        else {},
+            for lock in (settings.locks if settings else ())
+        },
         "problems": {
             path: {
                 "dt": problem.dt,
@@ -253,7 +268,7 @@ def _describe_arbiter(settings: Settings) -> Iterator[str]:
                     lock.topic,
                     str(lock.config.priority),
                     _seconds(lock.config.timeout),
-                    ", ".join(_blocked(settings, lock.config.priority)) or "nothing",
+                    ", ".join(_blocked(_ranked(settings), lock.config.priority)) or "nothing",
                 )
                 for lock in sorted(settings.locks, key=lambda lock: -lock.config.priority)
             ),
@@ -267,8 +282,8 @@ def _describe_arbiter(settings: Settings) -> Iterator[str]:
     )
 
 
-def _blocked(settings: Settings, priority: int) -> list[str]:
-    return [source.config.name for source in _ranked(settings) if source.config.priority < priority]
+def _blocked(sources: Sequence[WiredSource], priority: int) -> list[str]:
+    return [source.config.name for source in sources if source.config.priority < priority]
 
 
 def _seconds(timeout: float) -> str:
