@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 _STALL_THAT_IS_A_PAUSE = 250_000_000
+_LONGEST_FIRST_STEP = 250_000_000
 
 
 class SimulatedTimeline:
@@ -18,6 +19,9 @@ class SimulatedTimeline:
     def now(self, simulated: int, steady: int) -> int:
         """All in nanoseconds. The result never decreases."""
         advance = simulated - self._simulated
+        if self._simulated == 0 and self._moved_at is not None and advance > _LONGEST_FIRST_STEP:
+            # Sim time reads 0 until /clock is first heard. That jump must not end any wait.
+            self._then, advance = self._now, 1
         if advance or self._moved_at is None:
             self._now = self._then = max(self._now, self._then + advance)
             self._simulated, self._moved_at = simulated, steady

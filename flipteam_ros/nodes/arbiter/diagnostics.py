@@ -139,7 +139,7 @@ class Diagnostics:
         age = "never heard" if inlet.heard_at is None else f"{(now - inlet.heard_at) / 1e9:.3f}"
         values = {"type": inlet.type_name, "age (s)": age, "rate (Hz)": f"{rate:.1f}"}
         summary = problems or ("receiving" if rate else "silent")
-        name = f"{inlet.entry.role.value} {inlet.topic}"
+        name = f"{inlet.entry.kind.value} {inlet.topic}"
         return self._status(name, ERROR if problems else OK, summary, values)
 
     def _status(

@@ -1,155 +1,250 @@
-"""One input's subscription, which follows the type and QoS that its publishers offer."""
+"""One input's subscriptions, which follow the types and QoS that its publishers offer."""
 
+from __future__ import annotations
+
+import inspect
 import time
-from collections.abc import Callable
-from typing import Any
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, cast
 
+from rclpy.context import Context
+from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-# Its own module was renamed after Humble.
-from rclpy.subscription import SubscriptionEventCallbacks  # type: ignore[attr-defined]
+# The module of the event callbacks was renamed after Humble.
+from rclpy.subscription import (  # type: ignore[attr-defined]
+    Subscription,
+    SubscriptionEventCallbacks,
+)
+from rclpy.topic_endpoint_info import TopicEndpointInfo
 
+from flipteam_ros.gate import Delivery
 from flipteam_ros.nodes.arbiter import endpoints
-from flipteam_ros.nodes.messages import message_class
-from flipteam_ros.nodes.runtime import NodeError, Runtime, latched, resolve
-from flipteam_ros.wiring.inputs import Handler, Input, Role
+from flipteam_ros.nodes.messages import Message, message_class
+from flipteam_ros.nodes.runtime import GraphTopic, NodeError, Runtime
+from flipteam_ros.wiring import topics
+from flipteam_ros.wiring.inputs import EVENTS, EventHandler, Handler, Input, InputKind
 from flipteam_ros.wiring.types import MessageError
 
 # A stream is best effort, so that a link that heals delivers no backlog.
-_STREAMS = (Role.COMMAND, Role.HEARTBEAT, Role.STATE)
+_STREAMS = (InputKind.COMMAND, InputKind.HEARTBEAT, InputKind.STATE)
 # A latched value of these still holds. A latched request is an old one.
-_STANDING = (Role.LOCK, Role.CONDITION)
-_EVENT_DEPTH = 10
+_STANDING = (InputKind.LOCK, InputKind.CONDITION)
+# All publishers share one queue, where a newer true must not be pushed out.
+_EVENT_DEPTH = 100
 _SILENCE_BEFORE_CHANGING_TYPE = 1_000_000_000
+_HAS_MESSAGE_INFO = hasattr(Subscription, "CallbackType")
+
+
+class _Reader(NamedTuple):
+    """One subscription. Each is deaf to some publishers, so an input may need several."""
+
+    type_name: str
+    best_effort: bool = False
+    latched: bool = False
+
+
+class SpareNode:
+    """A second DDS participant, made on demand: one participant allows a topic only one type."""
+
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._node: Node | None = None
+
+    @property
+    def node(self) -> Node:
+        """A hidden node that the arbiter's own executor spins."""
+        if self._node is None:
+            own = self._runtime.node
+            name, namespace = own.get_name(), own.get_namespace()
+            known = own.get_node_names_and_namespaces_with_enclaves()
+            enclave = next((node[2] for node in known if node[:2] == (name, namespace)), "/")
+            context = Context()
+            context.init(["--ros-args", "--enclave", enclave], initialize_logging=False)
+            self._node = Node(
+                f"_{name}_spare",
+                context=context,
+                namespace=namespace,
+                enable_rosout=False,
+                start_parameter_services=False,
+            )
+            self._runtime.executor.add_node(self._node)
+        return self._node
+
+    def close(self) -> None:
+        """Leave the graph."""
+        if self._node is not None:
+            self._runtime.executor.remove_node(self._node)
+            self._node.destroy_node()
+            self._node.context.shutdown()
 
 
 class Inlet:
+    """Hears every publisher of one input that it can, and reports the others."""
+
     def __init__(
-        self, runtime: Runtime, entry: Input, is_raw: bool, now: Callable[[], int]
+        self, runtime: Runtime, entry: Input, is_raw: bool, now: Callable[[], int], spare: SpareNode
     ) -> None:
         self.entry = entry
-        self.topic = resolve(runtime.node, entry.topic)
+        self._graph = GraphTopic(runtime.node, entry.topic)
+        self.topic = self._graph.name
         self.type_name = ""
         self.heard = 0
         self.heard_at: int | None = None
-        self.mismatches: list[str] = []
         self.fault = ""
         """What was wrong with the last message."""
-        self._runtime, self._is_raw, self._now = runtime, is_raw, now
-        self._subscription: Any = None
-        self._best_effort = entry.role in _STREAMS
-        self._publishers: dict[bytes, Any] = {}
-        self._publisher_count = 0
-        self._history: Any = None
-        self._heard_at_fetch = 0
-        if entry.types:
-            self._subscribe(entry.types[0])
-
-    def glance(self) -> None:
-        """Cheap enough for every tick, so that a publisher that starts late is heard soon."""
-        if self._history is not None and self.heard > self._heard_at_fetch:
-            self._runtime.node.destroy_subscription(self._history)
-            self._history = None
-        if self._runtime.node.handle.get_count_publishers(self.topic) != self._publisher_count:
-            self._review()
-
-    def review_if_silent(self) -> None:
-        """One publisher may have taken another's place between two glances."""
-        if self._publisher_count and self._is_silent():
-            self._review()
-
-    def _review(self) -> None:
-        found = self._runtime.node.get_publishers_info_by_topic(self.topic)
-        self._publisher_count = len(found)
-        present = {bytes(publisher.endpoint_gid): publisher for publisher in found}
-        newcomers = [present[gid] for gid in present if gid not in self._publishers]
-        self._publishers = {gid: None for gid in self._publishers if gid in present} | present
-        try:
-            self._adapt(list(self._publishers.values()))
-            mismatches = self._mismatches(found)
-        except NodeError as error:
-            mismatches = [str(error)]
-        for mismatch in mismatches:
-            if mismatch not in self.mismatches:
-                self._runtime.log.error(f"{self.topic}: {mismatch}")
-        self.mismatches = mismatches
-        if self.entry.role in _STANDING and self.type_name:
-            self._fetch_latched_value(newcomers)
-
-    def _adapt(self, oldest_first: list[Any]) -> None:
-        accepted = self.entry.types
-        usable = [p for p in oldest_first if not accepted or p.topic_type in accepted]
-        if not usable:
-            return
-        # A killed publisher lingers in the graph, so the newest one decides once ours is silent.
-        type_name = usable[-1].topic_type
-        if self.type_name in (p.topic_type for p in usable) and not self._is_silent():
-            type_name = self.type_name
-        best_effort = self._best_effort or any(
-            p.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for p in usable
+        self._runtime, self._is_raw, self._now, self._spare = runtime, is_raw, now, spare
+        self._problems = endpoints.PeerProblems(
+            lambda line: runtime.log.error(f"{self.topic}: {line}")
         )
-        if (type_name, best_effort) != (self.type_name, self._best_effort):
-            self._best_effort = best_effort
-            self._subscribe(type_name)
-            how = " best effort" if best_effort else ""
-            self._runtime.log.info(f"{self.topic}: listening for {type_name}{how}")
+        self._overrides = f"qos_overrides.{self.topic}.subscription"
+        self._is_overridden = bool(runtime.node.get_parameters_by_prefix(self._overrides))
+        # Nav2 has a `plan` too, and a subscription would give its topic a second type.
+        self._shares_its_name = entry.topic == topics.PLAN.name and entry.kind is InputKind.PLAN
+        self._subscriptions: dict[_Reader, tuple[Node, Subscription[Message]]] = {}
+        self._publishers: dict[bytes, TopicEndpointInfo] = {}
+        self._publisher_count = 0
+        self._recent: deque[tuple[object, int]] = deque(maxlen=_EVENT_DEPTH)
+        if entry.types and not self._shares_its_name:
+            self._listen_for(entry.types[0])
+
+    @property
+    def mismatches(self) -> list[str]:
+        """A line for each publisher that cannot be heard."""
+        return self._problems.lines
+
+    def watch_publishers(self) -> None:
+        """Cheap enough for every tick, so that a publisher that starts late is heard soon."""
+        if self._graph.count_publishers() != self._publisher_count or self._problems.awaits_a_name:
+            self.review_publishers()
+
+    def review_publishers(self) -> None:
+        """Also call it now and then: one publisher may take another's place between two counts."""
+        if not (self._publisher_count or self._graph.count_publishers()):
+            return
+        present = {bytes(found.endpoint_gid): found for found in self._graph.publishers()}
+        self._publisher_count = len(present)
+        oldest_first = [gid for gid in self._publishers if gid in present]
+        self._publishers = {gid: present[gid] for gid in (*oldest_first, *present)}
+        accepted = self.entry.types
+        publishers = list(self._publishers.values())
+        usable = [p for p in publishers if not accepted or p.topic_type in accepted]
+        try:
+            self._follow_types([publisher.topic_type for publisher in usable])
+            self._follow_qos(usable)
+            self._problems.update(self._unheard(usable if self._shares_its_name else publishers))
+        except NodeError as error:
+            self._problems.update([str(error)])
+
+    def _follow_types(self, oldest_first: list[str]) -> None:
+        if not oldest_first:
+            if self._shares_its_name:
+                self._unsubscribe()
+            return
+        heard = {reader.type_name for reader in self._subscriptions}
+        unheard = [name for name in oldest_first if name not in heard]
+        if not unheard:
+            return
+        if self.entry.kind is InputKind.COMMAND and self.type_name in oldest_first:
+            self._subscribe(_Reader(unheard[-1], best_effort=True), self._spare.node)
+        # A killed publisher lingers in the graph, so the newest one decides once ours is silent.
+        elif self.type_name not in oldest_first or (
+            self._is_silent() and oldest_first[-1] in unheard
+        ):
+            self._listen_for(unheard[-1])
+        else:
+            return
+        if not self._shares_its_name:
+            self._runtime.log.info(f"{self.topic}: listening for {unheard[-1]}")
+
+    def _follow_qos(self, publishers: list[TopicEndpointInfo]) -> None:
+        """Add subscriptions and keep the others: a message sent during a swap would be lost."""
+        if self.entry.kind in _STREAMS or self._is_overridden:
+            return
+        for qos in (publisher.qos_profile for publisher in publishers):
+            best_effort = qos.reliability == ReliabilityPolicy.BEST_EFFORT
+            live = _Reader(self.type_name, best_effort, self.entry.kind is InputKind.PLAN)
+            if best_effort and live not in self._subscriptions:
+                self._subscribe(live, self._runtime.node)
+                self._runtime.log.info(f"{self.topic}: listening for {self.type_name} best effort")
+                if self.entry.kind in EVENTS and not _HAS_MESSAGE_INFO:
+                    # With nothing to tell duplicates by, one press would count twice.
+                    self._drop(live._replace(best_effort=False))
+            history = live._replace(latched=True)
+            is_latched = qos.durability == DurabilityPolicy.TRANSIENT_LOCAL
+            if is_latched and self.entry.kind in _STANDING and history not in self._subscriptions:
+                self._subscribe(history, self._runtime.node)
+
+    def _unheard(self, publishers: list[TopicEndpointInfo]) -> list[str]:
+        lines = []
+        for publisher in publishers if self._subscriptions else ():
+            tried = [
+                endpoints.publisher_mismatches([publisher], reader.type_name, held.qos_profile)
+                for reader, (_, held) in self._subscriptions.items()
+            ]
+            lines += tried[0] if all(tried) else []
+        return lines
 
     def _is_silent(self) -> bool:
         return self.heard_at is None or self._now() > self.heard_at + _SILENCE_BEFORE_CHANGING_TYPE
 
-    def _mismatches(self, publishers: list[Any]) -> list[str]:
-        if self._subscription is None:
-            return []
-        qos = self._subscription.qos_profile
-        return endpoints.publisher_mismatches(publishers, self.type_name, qos)
-
-    def _subscribe(self, type_name: str) -> None:
-        handler = self.entry.handler_for(type_name)
+    def _listen_for(self, type_name: str) -> None:
         message_class(type_name)
-        if self._subscription is not None:
-            self._runtime.node.destroy_subscription(self._subscription)
-            self._subscription, self.type_name = None, ""
-            # The executor lets go of it only now, and DDS allows a topic one type at a time.
-            self._runtime.spin(0)
-        self._receive = self._receiver(handler)
-        self._subscription = self._create(type_name, self._receive, self._qos())
+        self._unsubscribe()
+        kind, node = self.entry.kind, self._runtime.node
+        self._subscribe(_Reader(type_name, kind in _STREAMS, kind is InputKind.PLAN), node)
+        if kind is InputKind.LOCK:
+            # From the start, so that an engaged lock need not wait for the next look at the graph.
+            self._subscribe(_Reader(type_name, latched=True), node)
         self.type_name = type_name
 
-    def _qos(self) -> QoSProfile:
-        role = self.entry.role
-        if role is Role.PLAN:
-            qos = latched()
-        else:
-            qos = QoSProfile(depth=1 if role in _STREAMS else _EVENT_DEPTH)
-        if self._best_effort:
-            qos.reliability = ReliabilityPolicy.BEST_EFFORT
-        return qos
+    def _unsubscribe(self) -> None:
+        if self._subscriptions:
+            for reader in list(self._subscriptions):
+                self._drop(reader)
+            self.type_name = ""
+            # The executor lets go of them only now, and DDS allows a topic one type at a time.
+            self._runtime.spin(0)
 
-    def _create(self, type_name: str, callback: Callable[[Any], None], qos: QoSProfile) -> Any:
+    def _drop(self, reader: _Reader) -> None:
+        node, subscription = self._subscriptions.pop(reader)
+        node.destroy_subscription(subscription)
+
+    def _subscribe(self, reader: _Reader, node: Node) -> None:
+        kind, is_own_node = self.entry.kind, node is self._runtime.node
+        handler = self.entry.handler_for(reader.type_name)
+        qos = QoSProfile(depth=_EVENT_DEPTH if kind in EVENTS else 1)
+        if reader.best_effort:
+            qos.reliability = ReliabilityPolicy.BEST_EFFORT
+        if reader.latched:
+            qos.durability = DurabilityPolicy.TRANSIENT_LOCAL
         # An override is declared with the QoS of its first use, which would pin an adaptive one.
-        prefix = f"qos_overrides.{self.topic}.subscription"
-        overridden = self._runtime.node.get_parameters_by_prefix(prefix)
-        overridable = callback is self._receive and (self.entry.role in _STREAMS or overridden)
+        is_overridable = not self._subscriptions and (kind in _STREAMS or self._is_overridden)
         try:
-            return self._runtime.node.create_subscription(
-                message_class(type_name),
-                self.entry.topic,
-                callback,
+            subscription = node.create_subscription(
+                message_class(reader.type_name),
+                self.entry.topic if is_own_node else self.topic,
+                self._event_callback(cast(EventHandler, handler), reader.latched)
+                if kind in EVENTS
+                else self._callback(handler),
                 qos,
                 raw=self._is_raw,
                 event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
-                qos_overriding_options=endpoints.OVERRIDABLE if overridable else None,
+                qos_overriding_options=endpoints.OVERRIDABLE if is_overridable else None,
             )
         except endpoints.BAD_OVERRIDE as error:
             raise NodeError(
-                f"cannot subscribe to {self.topic} as {type_name}: check that no other input or "
-                f"output has that topic, and check {prefix} ({str(error).splitlines()[0]:.120})"
+                f"cannot subscribe to {self.topic} as {reader.type_name}: check that no other "
+                f"input or output has that topic, and check {self._overrides} "
+                f"({str(error).splitlines()[0]:.120})"
             ) from error
+        self._subscriptions[reader] = node, subscription
 
-    def _receiver(self, handler: Handler) -> Callable[[Any], None]:
+    def _callback(self, handler: Handler) -> Callable[[object], None]:
         runtime, clock, steady = self._runtime, self._now, time.monotonic
 
-        def receive(message: Any) -> None:
+        def receive(message: object) -> None:
             now = clock()
             try:
                 handler(now, message)
@@ -164,15 +259,43 @@ class Inlet:
 
         return receive
 
-    def _fetch_latched_value(self, newcomers: list[Any]) -> None:
-        """A subscription that asks for latched values is deaf to other publishers, so a second
-        one does that, and only until something has been heard."""
-        durabilities = [p.qos_profile.durability for p in newcomers]
-        if DurabilityPolicy.TRANSIENT_LOCAL in durabilities and self._history is None:
-            self._heard_at_fetch = self.heard
+    def _event_callback(self, handler: EventHandler, latched: bool) -> Callable[..., None]:
+        deliver = self._callback(lambda now, event: handler(now, *event))
 
-            def receive_unless_outdated(message: Any) -> None:
-                if self.heard == self._heard_at_fetch:
-                    self._receive(message)
+        def receive(*taken: Any) -> None:
+            # The events executor passes the message and its info as one tuple, and Humble no info.
+            message, info, *_ = *(taken[0] if isinstance(taken[0], tuple) else taken), {}
+            delivery = self._delivery(info, latched)
+            if latched or not self._is_duplicate(delivery):
+                deliver((message, delivery))
 
-            self._history = self._create(self.type_name, receive_unless_outdated, latched())
+        # rclpy gives the info only to a callback that cannot be called without it.
+        receive.__signature__ = inspect.signature(lambda message, info: None)  # type: ignore[attr-defined]
+        return receive
+
+    def _delivery(self, info: Mapping[str, Any], latched: bool) -> Delivery:
+        sender = info.get("publisher_gid") and info["publisher_gid"]["data"]
+        return Delivery(
+            sender=sender or (self._only_latched_publisher() if latched else None),
+            sent=info.get("source_timestamp") or None,
+            received=info.get("received_timestamp") or None,
+            latched=latched,
+            is_first=(info.get("publication_sequence_number") or 1) == 1,
+        )
+
+    def _only_latched_publisher(self) -> bytes | None:
+        """Before Kilted, rclpy does not say who sent a message."""
+        gids = [
+            bytes(publisher.endpoint_gid)
+            for publisher in self._graph.publishers()
+            if publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+        ]
+        return gids[0] if len(gids) == 1 else None
+
+    def _is_duplicate(self, delivery: Delivery) -> bool:
+        """A reliable publisher reaches both the reliable and the best-effort subscription."""
+        if delivery.sent is None:
+            return False
+        is_known = (delivery.sender, delivery.sent) in self._recent
+        self._recent.append((delivery.sender, delivery.sent))
+        return is_known

@@ -21,7 +21,7 @@ from flipteam_ros.nodes.arbiter.actuator import actuator_for
 from flipteam_ros.nodes.arbiter.announcer import Announcer
 from flipteam_ros.nodes.arbiter.clock import Clock
 from flipteam_ros.nodes.arbiter.diagnostics import Diagnostics, OutputMonitor
-from flipteam_ros.nodes.arbiter.inlet import Inlet
+from flipteam_ros.nodes.arbiter.inlet import Inlet, SpareNode
 from flipteam_ros.nodes.arbiter.raw import in_bytes_where_faster
 from flipteam_ros.nodes.arbiter.services import offer_services
 from flipteam_ros.nodes.arbiter.stdio import nonblocking_stdio, report_crashes_to
@@ -63,8 +63,9 @@ class Arbiter(Listener):
         self._gate = gate = Gate(settings.gate, self, cast(Advisor, advisor))
         self._clock = clock = Clock(node, on_rewind=gate.forget_inputs)
         own_plan = self._load_plan_file(keys.PLAN_FILE.read(settings.parameters))
+        self._spare = SpareNode(runtime)
         self._inlets = [
-            Inlet(runtime, *in_bytes_where_faster(entry, settings, gate), clock.now)
+            Inlet(runtime, *in_bytes_where_faster(entry, settings, gate), clock.now, self._spare)
             for entry in inputs(settings, gate, self._hear_plan)
         ]
         startup.check_for_a_loop(self._inlets, resolve(node, topics.ACTUATOR.name))
@@ -98,6 +99,7 @@ class Arbiter(Listener):
         # Start-up's objects live for good: a full collection need not pause commands to visit them.
         gc.freeze()
         try:
+            self._gate.start(self._clock.now())
             self._announcer.announce(self._gate.status)
             report_due = time.monotonic()
             while self._runtime.running:
@@ -115,6 +117,7 @@ class Arbiter(Listener):
         finally:
             self._gate.shut_down(self._clock.now())
             self._actuator.flush()
+            self._spare.close()
 
     def _seconds_of_quiet(self) -> float:
         """For how long ticks would do nothing. Waking up costs far more than they do."""
@@ -136,12 +139,12 @@ class Arbiter(Listener):
         self._gate.tick(now)
         self._announcer.announce_changes(now)
         for inlet in self._inlets:
-            inlet.glance()
+            inlet.watch_publishers()
 
     def _report(self) -> None:
         self._announcer.repeat(self._clock.now())
         for inlet in self._inlets:
-            inlet.review_if_silent()
+            inlet.review_publishers()
         self._outputs.review()
         self._diagnostics.publish(self._clock)
 

@@ -6,17 +6,17 @@ from std_msgs.msg import Float64MultiArray
 from flipteam_ros.gate import Gate
 from flipteam_ros.wiring import cdr, types
 from flipteam_ros.wiring.commands import TWISTS
-from flipteam_ros.wiring.inputs import Handler, Input, Role
+from flipteam_ros.wiring.inputs import Handler, Input, InputKind
 from flipteam_ros.wiring.settings import Settings
 
 
 def in_bytes_where_faster(entry: Input, settings: Settings, gate: Gate) -> tuple[Input, bool]:
     """The input to subscribe with, and whether its handlers take bytes."""
-    if entry.role is Role.COMMAND and entry.types[0] in TWISTS:
+    if entry.kind is InputKind.COMMAND and entry.types[0] in TWISTS:
         return entry._replace(handler_for=lambda name: _twist(gate, entry.name, name)), True
-    if entry.role is Role.STATE and settings.state.is_whole_array(settings.state.type_name):
+    if entry.kind is InputKind.STATE and settings.state.is_whole_array(settings.state.type_name):
         return entry._replace(handler_for=lambda _: _floats(gate)), True
-    return entry, entry.role in (Role.HEARTBEAT, Role.PLAN)
+    return entry, entry.kind in (InputKind.HEARTBEAT, InputKind.PLAN)
 
 
 def _twist(gate: Gate, source: str, type_name: str) -> Handler:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from flipteam_ros.nodes.arbiter.inlet import Inlet
 from flipteam_ros.nodes.messages import message_class
 from flipteam_ros.nodes.runtime import NodeError, Runtime
-from flipteam_ros.wiring.inputs import Role
+from flipteam_ros.wiring.inputs import InputKind
 from flipteam_ros.wiring.roles import SourceRole
 from flipteam_ros.wiring.settings import Settings
 from flipteam_ros.wiring.state import ShortArrayError
@@ -22,7 +22,7 @@ def check_state_fields(settings: Settings) -> None:
 def check_for_a_loop(inlets: Sequence[Inlet], output_topic: str) -> None:
     """Refuse a source on the output's own topic."""
     for inlet in inlets:
-        if inlet.entry.role is Role.COMMAND and inlet.topic == output_topic:
+        if inlet.entry.kind is InputKind.COMMAND and inlet.topic == output_topic:
             raise NodeError(
                 f"{output_topic} is both the output and the source {inlet.entry.name}, so the "
                 "arbiter would obey itself: move one of them to another topic"
