@@ -5,11 +5,13 @@ import socket
 import struct
 from typing import NamedTuple
 
-from flipteam_ros.game import PlanSet
+from flipteam_ros.game import Holder, PlanSet
 from flipteam_ros.gate.status import Advice, ConditionEstimate
 
 Call = tuple[str, tuple[object, ...]]
 """The name of one of `Advisor`'s methods, and its arguments."""
+HOLDERS = tuple(Holder)
+"""A review names its holder by an index here, as pickling an enum costs half of a decision."""
 
 _LENGTH = struct.Struct("<Q")
 _CHUNK = 1 << 16
@@ -62,7 +64,7 @@ class Channel:
     def send(self, message: object) -> None:
         """What does not fit at once is kept for `receive` to send, so await a reply to it."""
         data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-        self._unsent = memoryview(_LENGTH.pack(len(data)) + data)
+        self._unsent = memoryview(b"".join((self._unsent, _LENGTH.pack(len(data)), data)))
         self._flush()
 
     def receive(self) -> list[object]:

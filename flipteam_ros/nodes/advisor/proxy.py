@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import cast
@@ -11,11 +12,12 @@ from flipteam_ros.gate import GateConfig
 from flipteam_ros.gate.advisor import Advisor
 from flipteam_ros.gate.config import DEFAULT_TIMEOUT, nanoseconds
 from flipteam_ros.gate.status import Advice
-from flipteam_ros.nodes.advisor.protocol import Call, Channel, Opinion, PlanSummary, Reply
+from flipteam_ros.nodes.advisor.protocol import HOLDERS, Call, Channel, Opinion, PlanSummary, Reply
 from flipteam_ros.nodes.advisor.supervisor import PlanLoaded, PlanRefused, ProcessEnded, Supervisor
 
 _LATE = "the advisor's process is not keeping up"
 _SECONDS_LATE_BEFORE_A_RESTART = 10.0
+_MOST_AWAITED_REPLIES = 4
 _MOST_WAITING_CALLS = 1000
 _ANNOUNCEMENTS = frozenset({"set_condition", "set_forecast"})
 # Waking the process costs more than most decisions, so reviews alone travel together.
@@ -26,8 +28,7 @@ _BETWEEN_REVIEWS_WITH_NO_ADVICE = nanoseconds(2.0)
 class AdvisorProxy:
     """Passes the gate's calls on in order, and shows the answer to the last that were answered.
 
-    One list of calls is under way at a time. `wake` is called from another thread when the gate
-    should review at once.
+    `wake` is called, from another thread, when the gate should review at once.
     """
 
     def __init__(self, config: GateConfig, wake: Callable[[], None]) -> None:
@@ -52,8 +53,9 @@ class AdvisorProxy:
         """The last call of each method, oldest first, from which a new process starts."""
         self._send_at: float = 0
         self._state_may_go_at: float = 0
-        self._awaited_since: float | None = None
-        self._reply_is_outdated = False
+        self._awaited: deque[float] = deque()
+        """When each list of calls that has no reply yet was sent."""
+        self._outdated_replies = 0
 
     def offer_plan(self, read: Callable[[], bytes]) -> None:
         """Use the plan whose bytes `read` gives, on another thread, or raises `PlanError` for."""
@@ -100,8 +102,8 @@ class AdvisorProxy:
         before = self.advice, self.no_advice_reason, self.noticed
         self._collect()
         if self._channel is not None:
-            self._waiting.append(("review", (now, holder)))
-            if self._awaited_since is None and now >= self._send_at:
+            self._waiting.append(("review", (now, HOLDERS.index(holder))))
+            if now >= self._send_at and len(self._awaited) < _MOST_AWAITED_REPLIES:
                 self._send(now, self._channel)
             elif len(self._waiting) > _MOST_WAITING_CALLS:
                 self._waiting = _last_of_each(self._waiting)
@@ -121,7 +123,7 @@ class AdvisorProxy:
 
     def _send(self, now: int, channel: Channel) -> None:
         calls, self._waiting = self._waiting, []
-        self._awaited_since = time.monotonic()
+        self._awaited.append(time.monotonic())
         is_dormant = self.no_advice_reason and len(calls) == sum(c[0] == "review" for c in calls)
         self._send_at = now + (_BETWEEN_REVIEWS_WITH_NO_ADVICE if is_dormant else _BETWEEN_REVIEWS)
         if self.dt and any(name == "observe" for name, _ in calls):
@@ -141,15 +143,15 @@ class AdvisorProxy:
                     self.refusal = f"refused, and {kept}: {reason}"
                 case ProcessEnded(how):
                     self._stop_calling(f"the advisor's process {how}, and will start again")
-        if self._channel is None or self._awaited_since is None:
+        if self._channel is None or not self._awaited:
             return
         try:
             replies = self._channel.receive()
         except ConnectionError:
             return
-        if replies:
-            self._take(cast(Reply, replies[0]))
-        elif (late := time.monotonic() - self._awaited_since - self._patience) > 0:
+        for reply in replies:
+            self._take(cast(Reply, reply))
+        if self._awaited and (late := time.monotonic() - self._awaited[0] - self._patience) > 0:
             self._withdraw(_LATE)
             if late > _SECONDS_LATE_BEFORE_A_RESTART:
                 self._supervisor.kill()
@@ -164,17 +166,18 @@ class AdvisorProxy:
     def _stop_calling(self, reason: str) -> None:
         if self._channel is not None:
             self._channel.socket.close()
-        self._channel = self._awaited_since = None
+        self._channel = None
+        self._awaited.clear()
         self._withdraw(reason)
 
     def _take(self, reply: Reply) -> None:
         margin, accepts_hand_back, opinion, plan = reply
-        is_outdated, self._reply_is_outdated = self._reply_is_outdated, False
-        self._awaited_since = None
+        self._awaited.popleft()
         self._opinion = opinion or self._opinion
         if plan is not None:
             self.plan, self.dt = plan, plan.dt
-        if is_outdated:
+        if self._outdated_replies:
+            self._outdated_replies -= 1
             self._send_at = 0
         else:
             self.fault = ""
@@ -183,7 +186,7 @@ class AdvisorProxy:
 
     def _outdate_the_advice(self) -> None:
         self.advice, self.margin = Advice.NONE, 0.0
-        self._reply_is_outdated = self._awaited_since is not None
+        self._outdated_replies = len(self._awaited)
 
     def _withdraw(self, reason: str) -> None:
         """As with no plan, a hand-back then needs no agreement."""

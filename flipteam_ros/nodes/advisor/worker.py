@@ -16,7 +16,7 @@ from typing import cast
 from flipteam_ros.game import PlanError, PlanSet, plan_from_bytes
 from flipteam_ros.gate import GateConfig, HandBack
 from flipteam_ros.gate.advisor import Advisor
-from flipteam_ros.nodes.advisor.protocol import Call, Channel, Opinion, PlanSummary, Reply
+from flipteam_ros.nodes.advisor.protocol import HOLDERS, Call, Channel, Opinion, PlanSummary, Reply
 
 _PR_SET_PDEATHSIG = 1
 _NICENESS = 5
@@ -59,7 +59,7 @@ class _Worker:
         """Reply to each list of calls. The arbiter reads a reply at its leisure, unless woken."""
         for calls in _messages(channel):
             before = self._opinion
-            _, _, opinion, plan = reply = self._reply(cast(list[Call], calls))
+            _, _, opinion, plan = reply = self._reply(cast("list[Call]", calls))
             channel.send(reply)
             if plan or (opinion and before and _is_pressing(opinion, before)):
                 self._tell_the_supervisor(None)
@@ -71,9 +71,12 @@ class _Worker:
             advisor.set_plans(plans)
             summary = PlanSummary.of(plans)
         for name, arguments in calls:
-            getattr(advisor, name)(*arguments)
-        # The last call is a review. A request to hand back cannot wait for this process.
-        now = cast(int, calls[-1][1][0])
+            if name == "review":
+                now, holder = cast("tuple[int, int]", arguments)
+                advisor.review(now, HOLDERS[holder])
+            else:
+                getattr(advisor, name)(*arguments)
+        # Asked ahead, as of the review that ends each list: a hand-back cannot wait for an answer.
         accepts = self._config.handback is not HandBack.AGREED or advisor.accepts_hand_back(now)
         opinion = Opinion(
             advisor.advice, advisor.no_advice_reason, advisor.noticed, advisor.conditions

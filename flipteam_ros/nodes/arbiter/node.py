@@ -107,10 +107,10 @@ class Arbiter(Listener):
                 self._is_skipping_ticks = False
                 self._tick()
                 if started >= report_due:
-                    report_due = started + _SECONDS_BETWEEN_REPORTS
+                    report_due = max(report_due + _SECONDS_BETWEEN_REPORTS, started + period)
                     self._report()
                 now = time.monotonic()
-                quiet = min(self._seconds_of_quiet(), report_due - now)
+                quiet = self._seconds_of_quiet()
                 self._is_skipping_ticks = quiet > period
                 regular = max(started + period - now, period / 2)
                 self._runtime.spin(quiet if self._is_skipping_ticks else regular)
