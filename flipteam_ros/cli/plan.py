@@ -6,18 +6,21 @@ import sys
 import time
 from pathlib import Path
 
-from flipteam_ros.cli.plan_summary import describe, summarise
+from flipteam_ros.cli.plan_summary import describe, finite_or_none, summarise, warnings_about_means
 from flipteam_ros.files import FileError
 from flipteam_ros.files.figure import figure_format, save_figure
 from flipteam_ros.files.progress import show_progress
 from flipteam_ros.game import ProblemError, load_problem, save_plan, solve
 from flipteam_ros.game.arrays import Floats
+from flipteam_ros.game.endless.plan import values_of
+from flipteam_ros.game.endless.rollout import costs_a_minute
 from flipteam_ros.game.errors import problem_errors
 from flipteam_ros.game.matrices import parse_matrix
 from flipteam_ros.game.problem_keys import HORIZON, SOLVER
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's flags."""
     parser.add_argument("file", metavar="FILE", help="a problem file")
     parser.add_argument("--solver", choices=SOLVER.choices, help="in place of the file's")
     parser.add_argument("--horizon", type=int, metavar="L", help="in place of the file's")
@@ -40,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    """Solve, write what was asked for, and print the summary."""
     _check_outputs(options)
     given = {key.name: getattr(options, key.name) for key in (SOLVER, HORIZON)}
     problem = load_problem(options.file, {k: v for k, v in given.items() if v is not None})
@@ -59,6 +63,11 @@ def run(options: argparse.Namespace) -> int:
         name: summarise(variant, plans.conditions[name], states)
         for name, variant in problem.conditions.items()
     }
+    for name, variant in problem.conditions.items():
+        conditions[name]["warnings"] += warnings_about_means(variant)
+    if values := values_of(plans):
+        with show_progress("simulating") as progress:
+            summary["cost_per_minute"] = finite_or_none(costs_a_minute(values, progress))
     for name, part in {"": summary, **conditions}.items():
         place = f"in conditions.{name}, " if name else ""
         for warning in part["warnings"]:

@@ -32,16 +32,19 @@ def draw_regions(problem: Problem, plans: PlanSet) -> Figure:
 
 
 def new_figure(width: float, height: float) -> Figure:
+    """An empty figure of that size, in inches."""
     return Figure(figsize=(width, height), dpi=110, constrained_layout=True)
 
 
 def add_action_legend(figure: Figure) -> None:
+    """Name the colour of each action, above the panels."""
     patches = [Patch(color=colour, label=action.value) for action, colour in ACTION_COLOURS.items()]
     figure.suptitle(" ", fontsize=18)  # makes room for the legend
     figure.legend(handles=patches, loc="upper center", ncol=len(patches), frameon=False)
 
 
 def paint_actions(axes: Axes, actions: Indices, extent: tuple[float, float, float, float]) -> None:
+    """Colour a grid of actions over (left, right, bottom, top)."""
     axes.imshow(
         actions,
         cmap=ListedColormap(list(ACTION_COLOURS.values())),
@@ -66,10 +69,13 @@ def _draw_plane(axes: Axes, plan: Plan, holder: Holder, reach: Floats) -> None:
 
 def _draw_steps(axes: Axes, plan: Plan, holder: Holder, reach: Floats) -> None:
     states = np.linspace(0, reach[0], _PIXELS + 1)[1:, None]
-    steps = np.linspace(0, plan.horizon - 1, min(plan.horizon, _MAX_STEPS_SHOWN)).round()
+    horizon = max(plan.horizon, 1)
+    steps = np.linspace(0, horizon - 1, min(horizon, _MAX_STEPS_SHOWN)).round()
     actions = np.column_stack([plan.decide_many(states, holder, int(step))[0] for step in steps])
-    paint_actions(axes, actions, (-0.5, plan.horizon - 0.5, 0, reach[0]))
+    paint_actions(axes, actions, (-0.5, horizon - 0.5, 0, reach[0]))
     axes.set(xlabel="step", ylabel=literal(f"size of {plan.state_names[0]}"))
+    if plan.endless:
+        axes.set(xlabel="every step", xticks=[])
 
 
 def _reach(problem: Problem, plan: Plan) -> Floats:

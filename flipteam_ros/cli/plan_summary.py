@@ -6,13 +6,32 @@ from typing import Any
 
 from flipteam_ros.game import Holder, Plan, Problem
 from flipteam_ros.game.arrays import Floats
+from flipteam_ros.game.conditions import ASSUMED_DURATION, ASSUMED_INTERVAL
 from flipteam_ros.game.quadratic import assessment
 
 Summary = dict[str, Any]
 
+_POLICIES = {
+    "told": "plan, when told",
+    "detected": "plan, detecting",
+    "always_autonomy": "always autonomy",
+    "always_human": "always human",
+}
+_MEANS = {"mean_duration": "lasts {:g} s", "mean_interval": "comes after {:g} s of the default"}
+_WITHOUT_MEAN = {
+    "mean_duration": f"expects it to last, and detection assumes {ASSUMED_DURATION:g} s",
+    "mean_interval": f"does not expect it, and detection assumes {ASSUMED_INTERVAL:g} s",
+}
+
 
 def summarise(problem: Problem, plan: Plan, states: Sequence[Floats]) -> Summary:
-    fixed = {h.value: assessment.fixed_authority_worst_case(problem, h) for h in Holder}
+    """One condition's figures. An endless plan has no total cost, and so no worst case."""
+    worst = fixed = None
+    if not plan.endless:
+        worst = {holder.value: assessment.worst_case(plan, holder) for holder in Holder}
+        fixed = finite_or_none(
+            {h.value: assessment.fixed_authority_worst_case(problem, h) for h in Holder}
+        )
     growth = {holder.value: assessment.growth_rate(problem, holder) for holder in Holder}
     probability = plan.override_probability
     return {
@@ -22,8 +41,11 @@ def summarise(problem: Problem, plan: Plan, states: Sequence[Floats]) -> Summary
         "horizon": plan.horizon,
         "dwell_steps": plan.dwell_steps,
         "reaction_steps": plan.reaction_steps,
-        "worst_case": {holder.value: assessment.worst_case(plan, holder) for holder in Holder},
-        "fixed_authority": {who: c if math.isfinite(c) else None for who, c in fixed.items()},
+        "worst_case": worst,
+        "fixed_authority": fixed,
+        "mean_duration": problem.mean_duration,
+        "mean_interval": problem.mean_interval,
+        "at_rest": _at(plan, [0.0] * len(plan.state_names))["action"],
         "override_probability": [float(probability.min()), float(probability.max())],
         "critical_probability": assessment.critical_probability(problem),
         "growth_rate": growth,
@@ -32,17 +54,35 @@ def summarise(problem: Problem, plan: Plan, states: Sequence[Floats]) -> Summary
     }
 
 
+def finite_or_none(costs: Mapping[str, float]) -> dict[str, float | None]:
+    """JSON has no number for a cost that overflows."""
+    return {name: cost if math.isfinite(cost) else None for name, cost in costs.items()}
+
+
+def warnings_about_means(condition: Problem) -> Iterator[str]:
+    """What a named condition's means, or their absence, do to its plan."""
+    means = {"mean_duration": condition.mean_duration, "mean_interval": condition.mean_interval}
+    if not condition.endless and any(means.values()):
+        yield (
+            "the means serve only detection and forecasts, since a plan with a horizon takes its "
+            "condition to last: leave horizon out to plan with them"
+        )
+    for name, seconds in means.items():
+        if condition.endless and not seconds:
+            yield f"{name} is missing, so the plan {_WITHOUT_MEAN[name]}"
+
+
 def describe(title: str, summary: Summary) -> str:
-    timing = f"{summary['horizon']} steps of {summary['dt']:g} s"
+    """A summary as text."""
+    steps = f"{summary['horizon']} steps" if summary["horizon"] else "an endless drive in steps"
+    timing = f"{steps} of {summary['dt']:g} s"
     for name in ("dwell", "reaction"):
         if steps := summary[f"{name}_steps"]:
             timing += f", {name} {steps * summary['dt']:g} s"
-    rows = {f"plan, from {who}": cost for who, cost in summary["worst_case"].items()}
-    rows |= {f"always {who}": cost for who, cost in summary["fixed_authority"].items()}
+    solver = f", solver {summary['solver']}" if summary["horizon"] else ""
     lines = [
-        f"{title}: {timing}, solver {summary['solver']}",
-        f"Worst cost over unit states ({', '.join(summary['state_names'])})",
-        *(f"  {name:<20}{_cost(cost):>10}" for name, cost in rows.items()),
+        f"{title}: {timing}{solver}",
+        *(_worst_cases(summary) if summary["horizon"] else _in_the_long_run(summary)),
         _overrides(summary["override_probability"], summary["critical_probability"]),
     ]
     for entry in summary["at"]:
@@ -50,6 +90,30 @@ def describe(title: str, summary: Summary) -> str:
         for who, value in entry["value"].items():
             lines.append(f"  {'from ' + who:<20}{_cost(value):>10}  {entry['action'][who]}")
     return "\n".join(lines)
+
+
+def _worst_cases(summary: Summary) -> Iterator[str]:
+    yield f"Worst cost over unit states ({', '.join(summary['state_names'])})"
+    yield from (_row(f"plan, from {who}", cost) for who, cost in summary["worst_case"].items())
+    yield from (_row(f"always {who}", cost) for who, cost in summary["fixed_authority"].items())
+
+
+def _in_the_long_run(summary: Summary) -> Iterator[str]:
+    if costs := summary.get("cost_per_minute"):
+        yield "Cost a minute, on simulated drives of this model"
+        yield from (_row(_POLICIES[name], cost) for name, cost in costs.items())
+    means = [words.format(summary[name]) for name, words in _MEANS.items() if summary[name]]
+    if means:
+        yield f"On average it {' and '.join(means)}."
+    asked, offered = (summary["at_rest"][who] != "retain" for who in ("autonomy", "human"))
+    yield (
+        f"With no error, a takeover is {'' if asked else 'not '}asked for, and a hand-back is "
+        f"{'' if offered else 'not '}offered."
+    )
+
+
+def _row(name: str, cost: float | None) -> str:
+    return f"  {name:<20}{_cost(cost):>10}"
 
 
 def _at(plan: Plan, state: list[float]) -> Summary:
@@ -78,7 +142,8 @@ def _warnings(problem: Problem, growth: Mapping[str, float]) -> Iterator[str]:
     for name, (seconds, steps) in durations.items():
         if seconds and not steps:
             yield f"{name} rounds to 0 steps of dt, and so has no effect"
-    if problem.dwell_steps > 1 and problem.dwell_steps + problem.reaction_steps >= problem.horizon:
+    wait = problem.dwell_steps + problem.reaction_steps
+    if problem.dwell_steps > 1 and wait >= problem.horizon > 0:
         yield "the horizon ends within one dwell, so no change is ever undone: lengthen it"
 
 

@@ -36,6 +36,14 @@ def rates_of_change(problems: Sequence[Problem], assume_means: bool) -> tuple[Fl
     return 1 / np.array(intervals, dtype=float), 1 / np.array(durations, dtype=float)
 
 
+def shares_of_time(problems: Sequence[Problem]) -> Floats:
+    """How much of a long drive each condition takes, with assumed means where there are none."""
+    starts, ends = rates_of_change(problems, assume_means=True)
+    odds = np.append(1, starts / ends)
+    shares: Floats = odds / odds.sum()
+    return shares
+
+
 def transition_matrix(problems: Sequence[Problem], assume_means: bool = False) -> Floats:
     """The chance of each column's condition, one step after each row's."""
     starts, ends = (rates * problems[0].dt for rates in rates_of_change(problems, assume_means))
@@ -56,6 +64,16 @@ def closed_loops(problems: Sequence[Problem], step: int = 0) -> Floats:
 def process_noises(problems: Sequence[Problem], step: int = 0) -> Floats:
     """By condition."""
     return np.array([_at(each.process_noise, step) for each in problems])
+
+
+def noise_in_evidence(problems: Sequence[Problem], holder: Holder) -> list[int]:
+    """For each condition, whose noise a filter expects while that holder drives.
+
+    A condition that changes only the other holder's loop is about them, and so is its noise.
+    """
+    loops = closed_loops(problems)
+    own, others = (loops != loops[:, :1]).any(axis=(2, 3))[:: 1 if holder is HOLDERS[0] else -1]
+    return [index * bool(own[index] or not others[index]) for index in range(len(problems))]
 
 
 def regular_noises(loops: Floats, noises: Floats) -> Floats:
@@ -108,6 +126,7 @@ def move_model(problems: tuple[Problem, ...], holder: Holder, steps: float, step
     all_loops = closed_loops(problems, step)
     loops = all_loops[HOLDERS.index(holder)]
     noises = regular_noises(all_loops, process_noises(problems, step))
+    noises = noises[noise_in_evidence(problems, holder)]
     moves, covariances = [], []
     for problem, loop, noise in zip(problems, loops, noises, strict=True):
         own = min(max(steps * problems[0].dt / problem.dt, 0.1), 100)
@@ -140,10 +159,10 @@ class NoiseBounds(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def noise_bounds(problems: tuple[Problem, ...]) -> NoiseBounds:
+def noise_bounds(problems: tuple[Problem, ...], holder: Holder) -> NoiseBounds:
     """Tight along an axis for which the problem states noise, and loose along the others."""
-    noises = process_noises(problems)
-    regular = regular_noises(closed_loops(problems), noises)
+    noises, expected = process_noises(problems), noise_in_evidence(problems, holder)
+    noises, regular = noises[expected], regular_noises(closed_loops(problems), noises)[expected]
     axes = _shared_axes(regular)
     stated = np.einsum("ij,jk,ik->i", axes, noises.mean(axis=0), axes) > 0.9
     # Where conditions differ in their noise, its level is the evidence.

@@ -29,8 +29,9 @@ _STANDING = 0.1
 """A state that moves by less than this share of the noise's variance may be standing still."""
 _LARGEST_STATE = 1e60
 
-_CLEARLY_LIKELIER = 1.5
-_SUSPICION = 0.15
+# A condition is named above the first probability, and until it falls below the second.
+_NAMED, _UNNAMED = 0.7, 0.4
+_SUSPICION = 0.1
 _WORDS_STAND = nanoseconds(1)
 
 
@@ -125,9 +126,11 @@ class ConditionFilter:
         self._problems = tuple(problems)
         self.beliefs: Floats = np.eye(len(problems))[0]
         self.unexplained = False
-        self._noise = conditions.noise_bounds(self._problems)
+        self._noise = {
+            holder: conditions.noise_bounds(self._problems, holder) for holder in HOLDERS
+        }
         self._size = size = len(problems[0].state_names)
-        self._levels = {holder: self._noise.start.copy() for holder in HOLDERS}
+        self._levels = {holder: self._noise[holder].start.copy() for holder in HOLDERS}
         self._moves_seen = dict.fromkeys(HOLDERS, 0)
         self._surprising = size + 2 * math.sqrt(2 * size)
         self._surprise = self._motion = self._motion_unexplained = 0.0
@@ -143,7 +146,7 @@ class ConditionFilter:
     def _weigh(self, move: Move, driver: Holder, model: conditions.MoveModel) -> None:
         squares = model.residuals.dot(move.states).reshape(-1, self._size)
         squares *= squares
-        levels = self._levels[driver]
+        levels, bounds = self._levels[driver], self._noise[driver]
         slack = (squares[-1] + squares[-3]) * ((_MODEL_ERROR**2 + move.timing_variance) / 2)
         variances = levels + slack
         distances = squares[:-1].dot(1 / variances)
@@ -159,7 +162,7 @@ class ConditionFilter:
         weights += 1e-300
         self.beliefs = weights / sum(weights.tolist())
 
-        stated = np.minimum(levels, self._noise.tolerated) + slack
+        stated = np.minimum(levels, bounds.tolerated) + slack
         surprised = min(squares[:-1].dot(1 / stated).tolist()) > self._surprising
         self._surprise += 0.1 * (surprised - self._surprise)
         self.unexplained = self._surprise > (0.3 if self.unexplained else 0.6)
@@ -167,9 +170,9 @@ class ConditionFilter:
         # One step of expectation-maximisation for a Student-t scale, in which a gust counts little.
         self._moves_seen[driver] += 1
         shares = self.beliefs * ((TAIL_DEGREES + self._size) / (TAIL_DEGREES - 2 + distances[:-2]))
-        rate = 1 / (min(self._moves_seen[driver], 150) + self._noise.prior_moves)
+        rate = 1 / (min(self._moves_seen[driver], 150) + bounds.prior_moves)
         levels += rate * (shares.dot(squares[:-3]) - levels)
-        np.minimum(np.maximum(levels, self._noise.lowest), self._noise.highest, out=levels)
+        np.minimum(np.maximum(levels, bounds.lowest), bounds.highest, out=levels)
 
 
 class Detector:
@@ -184,7 +187,6 @@ class Detector:
     ) -> None:
         """A new plan for the same conditions takes over the belief of the `earlier` detector."""
         self.likeliest = names[0]
-        """It changes only for a clearly likelier condition, so that it does not flicker."""
         self._names = names
         self._size = len(problems[0].state_names)
         self._filter = ConditionFilter(problems)
@@ -232,24 +234,23 @@ class Detector:
         elif move := self._sampler.add(now, numbers):
             self._filter.update(move, step)
             beliefs = self.beliefs.tolist()
-            if max(beliefs) > _CLEARLY_LIKELIER * beliefs[self._names.index(self.likeliest)]:
-                self.likeliest = self._names[beliefs.index(max(beliefs))]
+            self.likeliest = self._names[beliefs.index(max(beliefs))]
 
     def describe(self, now: int, asking: bool, in_use: bool) -> str:
         """What was noticed, and how surely. While `asking` for a takeover, a suspicion counts."""
         if self.unexplained:
             return "no condition explains how the state moves"
-        if not in_use or (self.likeliest == self._names[0] and not asking):
-            self._said = ("", False, 0.0)
-            return ""
         others = self.beliefs.tolist()[1:] or [0.0]
         chance, (name, asked, said) = max(others), self._said
-        suspect = self._names[others.index(chance) + 1] if chance > _SUSPICION else ""
-        is_outdated = abs(chance - said) > 0.1 and now >= self._said_at + _WORDS_STAND
-        if is_outdated or asking > asked or (suspect and not name):
+        if not in_use or chance < (_SUSPICION if asking else _UNNAMED if name else _NAMED):
+            self._said = ("", False, 0.0)
+            return ""
+        suspect = self._names[others.index(chance) + 1]
+        is_outdated = abs(chance - said) > 0.1 or suspect != name
+        if not name or asking > asked or (is_outdated and now >= self._said_at + _WORDS_STAND):
             self._said, self._said_at = (suspect, asking, chance), now
         name, _, said = self._said
-        return f"{name}, {min(said, 0.99):.0%} likely" if name else ""
+        return f"{name}, {min(said, 0.99):.0%} likely"
 
 
 def _rounded(steps: float) -> float:

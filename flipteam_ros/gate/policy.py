@@ -11,6 +11,7 @@ from flipteam_ros.game.endless.plan import best_change, values_of
 from flipteam_ros.game.endless.solver import solve_told
 from flipteam_ros.game.endless.values import EndlessValues
 from flipteam_ros.game.errors import PlanError, ProblemError
+from flipteam_ros.game.limits import MAX_STATE
 from flipteam_ros.game.plan import Decision, Plan, PlanSet, problem_of
 from flipteam_ros.game.problem import Problem
 from flipteam_ros.game.problem_keys import SOLVER
@@ -55,25 +56,28 @@ class Policy:
     ) -> Decision:
         """`beliefs` is None if the condition is known. `changes` follow on from what is known."""
         values = self._values
-        believed = values.believed if values and beliefs is not None else None
-        if believed is None and not changes:
-            return self.plans[condition].decide(state, holder, step)
-        if values is None and not self._follows_steps:
+        if changes and values is None and not self._follows_steps:
             values = _values_for_forecasts(self.problems)
         if values is None:
             return self._by_the_plans_ahead(now, state, holder, step, condition, changes)
 
         point, side = np.array(state, dtype=float), int(holder is Holder.HUMAN)
-        if believed is None or beliefs is None:
+        if (largest := max(map(abs, state))) > MAX_STATE:
+            point *= MAX_STATE / largest
+        if beliefs is None or not values.believed or values.is_settled(beliefs):
             features, size = values.features.of(point)
-            savings = self._along(values, now, condition, changes)[side].dot(features)
+            savings = values.margins[self.names.index(condition), side].dot(features)
         else:
-            features, size = believed.features.of(point, beliefs)
-            savings = believed.margins[side].dot(features)
-            if changes:
-                # The forecast's news counts as far as the default, from which it starts, holds.
-                news = self._along(values, now, DEFAULT, changes)[side] - values.margins[0, side]
-                savings += beliefs[0] * news.dot(values.features.of(point)[0])
+            features, size = values.believed.features.of(point, beliefs)
+            savings = values.believed.margins[side].dot(features)
+        if changes:
+            start = condition if beliefs is None else DEFAULT
+            features = features if beliefs is None else values.features.of(point)[0]
+            foreseen = self._along(values, now, start, changes)[side].dot(features)
+            # The belief and the forecast are both news: either may overturn the usual advice.
+            usual = values.margins[0, side].dot(features)
+            if beliefs is None or (max(foreseen.tolist()) > 0) != (max(usual.tolist()) > 0):
+                savings = foreseen
         handoff, override = savings.tolist()
         if not self.plans[condition].override_probability[0]:
             override = handoff

@@ -8,7 +8,6 @@ from flipteam_ros.game.arrays import Floats
 
 # How far a hinge is rounded, in standard deviations of its argument over the samples.
 _ROUNDING = 0.4
-_RIDGE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +45,19 @@ class Features:
         """The features, and the sizes that errors in a value are measured against."""
         terms = self.terms(states)
         if beliefs is not None:
-            terms = by_belief(beliefs, terms)
+            terms = times_beliefs(beliefs, terms)
         arguments = terms.dot(self.hinges)
         sizes = arguments[..., :1]
-        bent = np.hypot(arguments[..., 1:], _ROUNDING * sizes)
+        if states.ndim == 1:
+            bent = np.hypot(arguments[1:], _ROUNDING * sizes)
+        else:
+            # The same, and several times faster for many states.
+            bent = np.square(arguments[..., 1:] / sizes.clip(1e-300))
+            bent = np.sqrt(bent + _ROUNDING**2) * sizes
         return np.concatenate([terms, bent], axis=-1), sizes[..., 0]
 
 
-def by_belief(beliefs: Floats, terms: Floats) -> Floats:
+def times_beliefs(beliefs: Floats, terms: Floats) -> Floats:
     """Each condition's probability times each term."""
     return (beliefs[..., :, None] * terms[..., None, :]).reshape(*terms.shape[:-1], -1)
 
@@ -61,7 +65,9 @@ def by_belief(beliefs: Floats, terms: Floats) -> Floats:
 class Regression:
     """Least squares on the samples, with each error taken relative to its sample's size."""
 
-    def __init__(self, features: Features, states: Floats, beliefs: Floats | None = None) -> None:
+    def __init__(
+        self, features: Features, states: Floats, beliefs: Floats | None, ridge: float
+    ) -> None:
         values, self.sizes = features.of(states, beliefs)
         self.design: Floats = values / self.sizes[:, None]
         """The features over the size, in a row for each sample."""
@@ -72,7 +78,7 @@ class Regression:
         self.linear_part: Floats = onto_terms @ hinges
         """The weights on the terms that come nearest to each hinge."""
         rest = hinges - terms @ self.linear_part
-        gram = rest.T @ rest + _RIDGE * len(rest) * np.eye(rest.shape[1])
+        gram = rest.T @ rest + ridge * len(rest) * np.eye(rest.shape[1])
         onto_hinges = np.linalg.inv(gram) @ rest.T
         self.fit: Floats = np.vstack([onto_terms - self.linear_part @ onto_hinges, onto_hinges])
         """Turns values over the size, one for each sample, into weights."""

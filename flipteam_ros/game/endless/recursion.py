@@ -54,12 +54,16 @@ def column_shape(regimes: Sequence[Regime]) -> tuple[int, int, int]:
 class Recursion:
     """Columns have the shape (holder, feature, stage). Stage 0 is the value when free to advise."""
 
-    def __init__(self, regimes: Sequence[Regime], regression: Regression) -> None:
+    def __init__(
+        self, regimes: Sequence[Regime], regression: Regression, patience: int = 1
+    ) -> None:
+        """Retaining is priced as lasting `patience` epochs, where a lockout is that long."""
         self.regimes = regimes
         self._design = np.ascontiguousarray(regression.design.T)
         self._fit = np.ascontiguousarray(regression.fit.T)
         self.shape = column_shape(regimes)
         self._handoff = max(regime.timing.lockout for regime in regimes)
+        self._retained = min(patience, self._handoff) - 1
         self._override = self.shape[2] - max(regime.timing.reaction for regime in regimes) - 1
         self._may_override = self._override > self._handoff
 
@@ -72,7 +76,7 @@ class Recursion:
         ahead += (regime.first_cost + regime.later_cost)[:, :, None]
         columns = np.empty(self.shape)
         columns[:, :, 1:] = ahead[:, :, :-1]
-        staying = ahead[:, :, 0]
+        staying = ahead[:, :, self._retained]
         handoff, override = self._acting(regime, ahead)
         columns[:, :, self._override] = override
         columns[:, :, self._handoff] = handoff

@@ -1,74 +1,162 @@
 """Solve an endless drive: once with the condition known, and once with a belief about it."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from flipteam_ros.files.progress import Progress
 from flipteam_ros.game.arrays import Floats
-from flipteam_ros.game.endless.features import Regression
-from flipteam_ros.game.endless.model import Model, checked
-from flipteam_ros.game.endless.recursion import Recursion
-from flipteam_ros.game.endless.values import BeliefValues, EndlessValues, epoch_transitions
+from flipteam_ros.game.endless.features import Features, Regression
+from flipteam_ros.game.endless.model import OVERFLOW, EpochModel
+from flipteam_ros.game.endless.recursion import Recursion, Regime
+from flipteam_ros.game.endless.regimes import RegimeFitter
+from flipteam_ros.game.endless.rollout import Rollout, roll_out, when_detecting
+from flipteam_ros.game.endless.samples import Points, StateScales
+from flipteam_ros.game.endless.values import BeliefValues, EndlessValues
+from flipteam_ros.game.errors import ProblemError
 from flipteam_ros.game.problem import Problem
+
+_TOLD_POINTS, _TOLD_HINGES = 1000, 48
+_BELIEF_POINTS, _BELIEF_HINGES = 5000, 128
+_MAX_FORMS = 28
+_MAX_BELIEF_TERMS = 200
+# A fitted recursion can diverge. It is then tried again, smoother and with less regard for the
+# far future: these are pairs of a ridge and a discount.
+_DAMPINGS = ((1e-7, 1.0), (1e-4, 1.0), (1e-2, 0.995), (1.0, 0.97), (1e3, 0.8), (1e3, 0.1))
+# The epochs for which retaining is planned to last. More are less exact, but steadier.
+_PATIENCES = (1, 4)
+_DRIVES, _EPOCHS = 256, 400
+_BELIEF_MAY_COST = 1.005
+"""Times the likeliest condition's plan, since it cries wolf less often."""
 
 _ROUND = 25
 _MAX_ROUNDS = 80
-_SETTLED = 2e-4
-_TOLD_SHARE = 0.2
+_SETTLED = 1e-3
+_RUNAWAY = 300
+
+
+class Fit(NamedTuple):
+    """The fixed point of the recursion on one set of points."""
+
+    features: Features
+    ridge: float
+    regimes: list[Regime]
+    columns: Floats
+    margins: Floats
 
 
 def solve_endless(problems: Sequence[Problem], progress: Progress) -> EndlessValues:
     """`problems` holds the default, and then each named condition."""
-    if len(problems) == 1:
+    # Without noise a move shows the condition at once, so the likeliest is the true one.
+    if len(problems) == 1 or not any(each.process_noise.any() for each in problems):
         return solve_told(problems, progress)
-    values = solve_told(problems, _part(progress, 0, _TOLD_SHARE))
+    values = solve_told(problems, _part(progress, 0, 0.15))
     with np.errstate(all="ignore"):
-        model = Model(problems)
-        features, regression, regime = model.hidden(_part(progress, _TOLD_SHARE, 0.6))
-        recursion = Recursion([regime], regression)
-        _, margins, growth = _iterate(recursion, np.eye(1), regression, _part(progress, 0.6, 1))
-    return replace(values, believed=BeliefValues(features, margins[0], growth / model.stride))
+        return replace(values, believed=_solve_believed(values, _part(progress, 0.15, 1)))
 
 
 def solve_told(problems: Sequence[Problem], progress: Progress) -> EndlessValues:
     """Only the values for a known condition, which are all that a forecast needs."""
     with np.errstate(all="ignore"):
-        model = Model(problems)
-        features, samples, regimes = model.told(_part(progress, 0, 0.3))
-        regression = Regression(features, samples)
-        transitions = epoch_transitions(problems, model.stride)
-        columns, margins, growth = _iterate(
-            Recursion(regimes, regression), transitions, regression, _part(progress, 0.3, 1)
-        )
-    average = growth / model.stride
-    return EndlessValues(
-        problems, model.stride, features, samples, regimes, columns, margins, average
-    )
+        model, random = EpochModel(problems), np.random.default_rng(0)
+        scales = StateScales(model)
+        count = _TOLD_POINTS + 10 * min(model.size**2, 100)
+        points = scales.scattered(random, count)
+        features = scales.features(random, points, _MAX_FORMS, _TOLD_HINGES)
+        fit = _fit(model, features, points, 1, _DAMPINGS, progress)
+    if fit is None:
+        raise ProblemError(OVERFLOW)
+    return EndlessValues(problems, model.stride, points.states, *fit)
+
+
+def _solve_believed(values: EndlessValues, progress: Progress) -> BeliefValues | None:
+    """Fit where the best policy so far drives, and keep a fit only if it drives better."""
+    model, random = EpochModel(values.problems), np.random.default_rng(1)
+    scales = StateScales(model)
+    starts = np.zeros((_DRIVES, model.size)), np.arange(_DRIVES) % len(model.problems)
+    visited = roll_out(model, when_detecting(values), *starts, _EPOCHS, _part(progress, 0, 0.1))
+    best, lowest = None, _cost(visited) * _BELIEF_MAY_COST
+    forms = min(_MAX_FORMS, _MAX_BELIEF_TERMS // len(model.problems) - 1)
+    shares = itertools.pairwise(np.linspace(0.1, 1, len(_PATIENCES) + 1))
+    for patience, (start, end) in zip(_PATIENCES, shares, strict=True):
+        part = _part(progress, start, end)
+        points = scales.around(random, _BELIEF_POINTS, visited.states, visited.beliefs)
+        features = scales.features(random, points, forms, _BELIEF_HINGES)
+        if fit := _fit(model, features, points, patience, _DAMPINGS[:3], _part(part, 0, 0.7)):
+            believed = BeliefValues(features, fit.margins[0])
+            policy = when_detecting(replace(values, believed=believed))
+            tried = roll_out(model, policy, *starts, _EPOCHS, _part(part, 0.7, 1))
+            if _cost(tried) < lowest:
+                best, lowest, visited = believed, _cost(tried), tried
+    progress(1)
+    return best
+
+
+def _cost(rollout: Rollout) -> float:
+    return float(np.nan_to_num(rollout.costs.mean(), nan=np.inf, posinf=np.inf))
+
+
+def _fit(
+    model: EpochModel,
+    features: Features,
+    points: Points,
+    patience: int,
+    dampings: Sequence[tuple[float, float]],
+    progress: Progress,
+) -> Fit | None:
+    """With the least damping under which the recursion does not diverge."""
+    kinds, done = len(model.problems), 0.0
+
+    def pulse(share: float) -> None:
+        """How long this takes is not known, so each pulse stands for a share of what is left."""
+        nonlocal done
+        done += share * (1 - done)
+        progress(done)
+
+    for ridge, discount in dampings:
+        regression = Regression(features, *points, ridge)
+        fitter = RegimeFitter(model, features, regression, points.states, pulse)
+        if points.beliefs is None:
+            regimes, transitions = list(map(fitter.told, range(kinds))), model.transitions()
+        else:
+            regimes, transitions = [fitter.believed(points.beliefs)], np.eye(1)
+        regimes = [replace(regime, move=discount * regime.move) for regime in regimes]
+        recursion = Recursion(regimes, regression, patience)
+        if found := _iterate(recursion, transitions, regression, pulse):
+            progress(1)
+            return Fit(features, ridge, regimes, *found)
+    return None
 
 
 def _iterate(
-    recursion: Recursion, transitions: Floats, regression: Regression, progress: Progress
-) -> tuple[Floats, Floats, float]:
-    """The columns and margins once these have settled, and what an epoch then adds to a value."""
+    recursion: Recursion, transitions: Floats, regression: Regression, pulse: Progress
+) -> tuple[Floats, Floats] | None:
+    """The columns and margins once these have settled, or None if they run away."""
     columns = np.zeros((len(transitions), *recursion.shape))
     margins = np.zeros((len(transitions), 2, 2, recursion.shape[1]))
-    for done in range(1, _MAX_ROUNDS + 1):
-        earlier_columns, earlier_margins = columns, margins
+    ceiling = np.inf
+    for done in range(_MAX_ROUNDS):
+        earlier = margins
         for _ in range(_ROUND):
             following = (transitions @ columns.reshape(len(columns), -1)).reshape(columns.shape)
             steps = map(recursion.back_up, recursion.regimes, following)
             columns, margins = map(np.array, zip(*steps, strict=True))
-        checked(columns)
-        change = np.abs((margins - earlier_margins) @ regression.design.T).mean()
-        if change <= _SETTLED * np.abs(margins @ regression.design.T).mean():
+        values = columns[..., 0] @ regression.design.T
+        largest = np.abs(values).max()
+        # No true value is negative.
+        if not (largest < min(ceiling, 1e100) and values.min() >= -0.2 * values.max()):
+            return None
+        if done == 2:
+            ceiling = _RUNAWAY * largest
+        change = np.abs((margins - earlier) @ regression.design.T).mean()
+        if change <= _SETTLED * np.abs(margins @ regression.design.T).mean() + 1e-12 * largest:
             break
-        progress(1 - 0.9**done)
-    progress(1)
-    added = regression.design @ (columns - earlier_columns)[0, 0, :, 0] * regression.sizes
-    return columns, margins, float(np.median(added)) / _ROUND
+        pulse(0.1)
+    return columns, margins
 
 
 def _part(progress: Progress, start: float, end: float) -> Progress:
-    return lambda share: progress(start + share * (end - start))
+    return lambda share: progress(float(start + share * (end - start)))

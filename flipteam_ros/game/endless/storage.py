@@ -30,12 +30,11 @@ def store_endless(plan: EndlessPlan, record: Record) -> None:
     if index:
         return
     record.fields[_STRIDE.name] = values.stride
-    record.arrays |= {"samples": values.samples, "average_cost": np.array(values.average_cost)}
+    record.arrays |= {"samples": values.samples, "ridge": np.array(values.ridge)}
     _store_features(values.features, record, "")
     if values.believed:
         _store_features(values.believed.features, record, "believed.")
         record.arrays["believed.margins"] = values.believed.margins
-        record.arrays["believed.average_cost"] = np.array(values.believed.average_cost)
 
 
 def restore_endless(outlines: Sequence[Outline], records: Sequence[Record]) -> list[EndlessPlan]:
@@ -55,20 +54,19 @@ def restore_endless(outlines: Sequence[Outline], records: Sequence[Record]) -> l
     if len(samples) > _MAX_SAMPLES or max(max(r.timing) for r in regimes) > MAX_EPOCHS_OF_WAIT:
         raise PlanError("its samples, dwell or reaction time are out of range")
     believed = None
-    if len(records) > 1:
+    if "believed.margins" in shared.arrays:
         of_belief = _features(shared, "believed.", size, len(records))
         margins = shared.floats("believed.margins", (2, 2, of_belief.count))
-        average = float(shared.floats("believed.average_cost", ()))
-        believed = BeliefValues(of_belief, margins, average)
+        believed = BeliefValues(of_belief, margins)
     values = EndlessValues(
         problems,
         stride,
-        features,
         samples,
+        features,
+        float(shared.floats("ridge", ())),
         regimes,
         np.array([record.floats("columns", column_shape(regimes)) for record in records]),
         np.array([record.floats("margins", (2, 2, count)) for record in records]),
-        float(shared.floats("average_cost", ())),
         believed,
     )
     try:

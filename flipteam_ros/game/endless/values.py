@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flipteam_ros.game.arrays import Floats
+from flipteam_ros.game.arrays import Flags, Floats
 from flipteam_ros.game.conditions import transition_matrix
 from flipteam_ros.game.endless.features import Features, Regression
 from flipteam_ros.game.endless.recursion import Recursion, Regime
 from flipteam_ros.game.problem import Problem
+
+
+_SURE = 0.9
 
 
 class BeliefValues(NamedTuple):
@@ -20,8 +23,6 @@ class BeliefValues(NamedTuple):
     features: Features
     margins: Floats
     """Weights, by holder and then for a handoff and an override."""
-    average_cost: float
-    """Of a step, in the long run."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,25 +32,34 @@ class EndlessValues:
     problems: Sequence[Problem]
     stride: int
     """The steps in an epoch."""
-    features: Features
     samples: Floats
+    features: Features
+    ridge: float
     regimes: Sequence[Regime]
     columns: Floats
     margins: Floats
-    average_cost: float
-    """Of a step, in the long run, from the default condition."""
     believed: BeliefValues | None = None
+    """None where the plan of the likeliest condition does as well."""
 
     @cached_property
     def recursion(self) -> Recursion:
         """The recursion that `columns` is the fixed point of."""
-        return Recursion(self.regimes, Regression(self.features, self.samples))
+        return Recursion(self.regimes, Regression(self.features, self.samples, None, self.ridge))
 
     @cached_property
     def immediate_margins(self) -> Floats:
         """As `margins`, for a change that needs no reaction time."""
-        following = np.tensordot(epoch_transitions(self.problems, self.stride), self.columns, 1)
+        transitions = np.linalg.matrix_power(transition_matrix(self.problems), self.stride)
+        following = np.tensordot(transitions, self.columns, 1)
         return np.array(list(map(self.recursion.immediate_margins, self.regimes, following)))
+
+    def is_settled(self, beliefs: Floats) -> Flags:
+        """Whether to act as if told the likeliest condition, rather than weigh the whole belief.
+
+        A belief's values are the rougher fit, so a named condition that is nearly sure skips them.
+        """
+        settled: Flags = (beliefs[..., 1:].max(axis=-1, initial=0) >= _SURE) | (not self.believed)
+        return settled
 
     def margins_along(self, route: Sequence[int]) -> list[Floats]:
         """The margins in each epoch of a known route of conditions, after which the means apply."""
@@ -59,8 +69,3 @@ class EndlessValues:
                 columns, margin = self.recursion.back_up(self.regimes[condition], columns)
                 margins.append(margin)
         return margins[::-1]
-
-
-def epoch_transitions(problems: Sequence[Problem], stride: int) -> Floats:
-    """The chance of each column's condition, one epoch after each row's."""
-    return np.linalg.matrix_power(transition_matrix(problems), stride)
