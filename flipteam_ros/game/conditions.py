@@ -51,7 +51,8 @@ def transition_matrix(problems: Sequence[Problem], assume_means: bool = False) -
     slowing = max(1, starts.sum() + ends.max(initial=0))
     matrix = np.zeros((len(problems), len(problems)))
     matrix[0, 1:], matrix[1:, 0] = starts / slowing, ends / slowing
-    return matrix + np.diag(1 - matrix.sum(axis=1))
+    np.fill_diagonal(matrix, 1 - matrix.sum(axis=1))
+    return matrix
 
 
 def closed_loops(problems: Sequence[Problem], step: int = 0) -> Floats:
@@ -86,7 +87,8 @@ def regular_noises(loops: Floats, noises: Floats) -> Floats:
         spread = (loops @ spread @ transposed(loops)).mean(axis=(0, 1))
         variances = np.where(variances > 0, variances, np.diagonal(spread))
     variances = np.where(variances > 0, variances, variances.max() or 1)
-    return noises + np.diag(_NOISE_FLOOR * variances)
+    regular: Floats = noises + np.diag(_NOISE_FLOOR * variances)
+    return regular
 
 
 def matrix_power(matrices: Floats, exponent: float) -> Floats:

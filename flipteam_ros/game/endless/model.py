@@ -37,6 +37,10 @@ class Cost(NamedTuple):
     matrices: Floats
     constants: Floats
 
+    def plus(self, other: "Cost") -> "Cost":
+        """Both costs together."""
+        return Cost(self.matrices + other.matrices, self.constants + other.constants)
+
     def at(self, states: Floats) -> Floats:
         """For a row of states, by holder, condition and state."""
         costs: Floats = ((states @ self.matrices) * states).sum(axis=-1)

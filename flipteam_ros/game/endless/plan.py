@@ -87,4 +87,5 @@ def best_change(handoff: Floats, override: Floats, sizes: Floats) -> tuple[Indic
     """The actions and their margins, from what a handoff and an override would save."""
     overrides = override > handoff + _ROUNDING * sizes
     margins = handoff + overrides * (override - handoff)
-    return (margins > _ROUNDING * sizes) * (HANDOFF + overrides * (OVERRIDE - HANDOFF)), margins
+    changes: Indices = HANDOFF + overrides * (OVERRIDE - HANDOFF)
+    return changes * (margins > _ROUNDING * sizes), margins

@@ -35,7 +35,7 @@ class StateScales:
         # An unstable loop is slowed to the edge, or it would drown the others.
         loops = model.loops / np.maximum(model.growth, 1)[..., None, None]
         acting = Cost(*(part.sum(axis=0) / self.window for part in model.act_cost))
-        cost = Cost(*map(sum, zip(model.first_cost, model.later_cost, acting, strict=True)))
+        cost = model.first_cost.plus(model.later_cost).plus(acting)
         lengths = sorted({1, *(self.window * quarters // 4 for quarters in (1, 2, 4, 12))})
         self._courses = {n: repeated(loops, model.noises, cost, n) for n in lengths}
         metric = self._courses[self.window][2].matrices.mean(axis=(0, 1)) / self.window
