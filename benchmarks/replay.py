@@ -63,10 +63,10 @@ def peak_megabytes(*arguments):
 
 
 def measure(folder):
-    def record(seconds, rate, storage="mcap"):
-        run = simulate(seconds)
+    def record(seconds, rate, storage="mcap", problem="lane_keeping"):
+        run = simulate(seconds, problem)
         entries = entries_of(*run, repeats=round(rate * run[0].dt))
-        return WRITERS[storage](folder / f"{seconds}s_{rate}Hz_{storage}", entries)
+        return WRITERS[storage](folder / f"{seconds}s_{rate}Hz_{storage}_{problem}", entries)
 
     for rate, storage in ((10, "mcap"), (50, "mcap"), (50, "sqlite3"), (50, "ros1"), (100, "mcap")):
         short = record(HOUR * 10 // rate, rate, storage)

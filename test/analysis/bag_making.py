@@ -19,6 +19,7 @@ class Entry(NamedTuple):
     seconds: float
     topic: str
     message: object
+    delivery: object = None
 
     @property
     def time(self):
@@ -95,6 +96,16 @@ def plan_message(plans):
         conditions=[],
         data=np.frombuffer(plan_to_bytes(plans), np.uint8),
     )
+
+
+def forecast(changes):
+    changes = [make("flipteam_ros/ConditionChange", seconds=s, condition=c) for s, c in changes]
+    return make("flipteam_ros/Forecast", header=header(), changes=changes)
+
+
+def joy(*buttons):
+    axes, buttons = np.zeros(0, np.float32), np.array(buttons, np.int32)
+    return make("sensor_msgs/Joy", header=header(), axes=axes, buttons=buttons)
 
 
 def clock(seconds):

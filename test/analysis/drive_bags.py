@@ -5,6 +5,7 @@ from analysis.bag_making import (
     TYPES,
     Entry,
     authority,
+    forecast,
     intervention,
     plan_message,
     state,
@@ -15,6 +16,7 @@ from analysis.bag_making import (
 from flipteam_ros.analysis.bags.writer import BagWriter
 from flipteam_ros.game import Holder, solve
 from flipteam_ros.resources import resource_path
+from flipteam_ros.sim.car import Navigator
 from flipteam_ros.sim.drive import drive
 from flipteam_ros.sim.scenario_file import load_drive
 from flipteam_ros.wiring.settings import read_settings
@@ -32,20 +34,23 @@ def entries_of(world, plans, run, repeats=1):
     parameters = {
         "initial_authority": scenario.initial_authority.value,
         "advice_hold": scenario.advice_hold,
+        "detect_conditions": scenario.detect_conditions,
     }
     yield Entry(0, "/authority/settings", text(read_settings(parameters).to_json({})))
     yield Entry(0, "/plan", plan_message(plans))
     yield Entry(0, "/authority", authority(scenario.initial_authority.value))
     switches = {world.in_steps(switch.time): switch for switch in run.switches}
     steps = zip(run.steps, run.proposals, run.commands, run.requests, strict=True)
-    condition = None
+    condition, navigator = None, Navigator(world)
     for index, (step, proposal, command, request) in enumerate(steps):
         start = index * world.dt
         streams = {"/autonomy/cmd_vel": twist_stamped(*proposal), "/state": state(*step.view.state)}
         yield from (Entry(start, topic, message) for topic, message in streams.items())
-        if condition != world.condition(index):
-            condition = world.condition(index)
+        if condition != world.told_condition(index):
+            condition = world.told_condition(index)
             yield Entry(start, "/condition", text(condition))
+        if (changes := navigator.forecast(index)) is not None:
+            yield Entry(start, "/forecast", forecast(changes))
         if request and request.gets_through:
             action = int(request.wanted is Holder.AUTONOMY)
             yield Entry(start + 0.001, "/intervention", intervention(action, request.attempt))
@@ -64,9 +69,10 @@ def write_recording(folder, entries):
         name = entry.message.__msgtype__
         if entry.topic not in channels:
             definition = TYPES.generate_msgdef(name, ros_version=2)[0]
-            channels[entry.topic] = writer.add_channel(entry.topic, name, definition, latched=False)
-        writer.write(
-            channels[entry.topic], entry.time, bytes(TYPES.serialize_cdr(entry.message, name))
-        )
+            channels[entry.topic] = writer.add_channel(
+                entry.topic, name, definition, latched=False, with_delivery=bool(entry.delivery)
+            )
+        data = bytes(TYPES.serialize_cdr(entry.message, name))
+        writer.write(channels[entry.topic], entry.time, data, entry.delivery)
     writer.close()
     return folder

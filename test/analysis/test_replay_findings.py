@@ -4,6 +4,7 @@ import csv
 
 import numpy as np
 import pytest
+from analysis.bag_forms import write_listing, write_mcap
 from analysis.bag_making import (
     Entry,
     authority,
@@ -21,8 +22,9 @@ from analysis.drive_bags import entries_of, simulate, write_recording
 from analysis.short_run import HAND_BACK, RUN, SWITCHES, TAKE_OVER, alert_problem, switches
 
 from flipteam_ros.analysis.replay.bag_replay import replay_bag
-from flipteam_ros.analysis.replay.journal import Series
+from flipteam_ros.analysis.replay.journal import Series, Traces
 from flipteam_ros.analysis.replay.options import ReplayOptions
+from flipteam_ros.analysis.replay.summary import summarise
 from flipteam_ros.cli.main import main
 from flipteam_ros.game import Holder, problem_from_parameters, solve
 from flipteam_ros.resources import resource_path
@@ -50,6 +52,41 @@ def test_a_simulated_drive_replays_to_its_switches_attempts_and_cost(drive, flip
         world.problem.reaction_time, abs=0.01
     )
     assert summary["cost"]["total"] == pytest.approx(cost_of(world, live.steps), rel=0.02)
+
+
+def test_forecasts_and_detection_give_the_advice_and_beliefs_of_the_drive(flipteam, tmp_path):
+    world, plans, live = simulate(45, "demo")
+    bag = write_recording(tmp_path / "bag", entries_of(world, plans, live))
+    traces = Traces()
+    summary = summarise(replay_bag(bag, ReplayOptions(), traces))
+    assert len(live.switches) > 3 and summary["recorded"]["same_switches"]
+    assert {"told", "inferred"} <= {stretch["origin"] for stretch in summary["conditions"]}
+    assert summary["forecasts"][0]["due"] == pytest.approx(5)
+    believed = np.array([estimate.beliefs["faded_lanes"] for estimate in live.estimates])
+    times, replayed = traces.beliefs["faded_lanes"].rows().T
+    at_steps = replayed[np.searchsorted(times, np.arange(450) * world.dt + 0.05) - 1]
+    assert np.mean(np.abs(at_steps - believed[:450]) < 0.05) > 0.95
+
+    untold = (entry for entry in entries_of(world, plans, live) if entry.topic != "/condition")
+    bag = write_recording(tmp_path / "untold", untold)
+    blind = flipteam("replay", bag, "--set", "detect_conditions=false")
+    assert {stretch["origin"] for stretch in blind["conditions"]} == {"forecast"}
+
+
+def test_reading_states_ahead_changes_no_advice_however_the_bag_is_split(flipteam, tmp_path):
+    world, plans, live = simulate(40, seed=3)
+    entries = list(entries_of(world, plans, live))
+    (tmp_path / "split").mkdir()
+    for part in range(2):
+        write_mcap(
+            tmp_path / "split" / f"run_{part}.mcap",
+            [e for e in entries if int(e.seconds) % 2 == part],
+        )
+    write_listing(tmp_path / "split", "run_0.mcap", "run_1.mcap")
+    whole = write_recording(tmp_path / "whole", entries)
+    one_by_one = summarise(replay_bag(whole, ReplayOptions(), Traces(states_only=True)))["advice"]
+    assert len(one_by_one) > 2 and flipteam("replay", whole)["advice"] == one_by_one
+    assert flipteam("replay", tmp_path / "split")["advice"] == one_by_one
 
 
 def test_the_parameters_it_was_made_with_change_nothing(drive, flipteam):

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 from analysis.bag_making import Entry, in_order, state, text, write_ros2
+from analysis.drive_bags import entries_of, simulate, write_recording
 from analysis.short_run import RUN, SWITCHES
 from playwright.sync_api import sync_playwright
 
@@ -80,6 +81,17 @@ def test_the_timeline_shows_the_run_and_zooms_and_pans(report, tmp_path):
     page.click("#reset")
     page.click("#events >> text=by a command from human")
     assert view(page) == (2.04, 6.04)
+
+
+def test_the_belief_and_the_forecast_are_drawn(report, tmp_path):
+    page = report(write_recording(tmp_path / "bag", entries_of(*simulate(30, "demo"))))
+    lanes = dict(page.evaluate("bag.lanes.map((l) => [l.title, l.bars.map((bar) => bar.label)])"))
+    assert lanes["Forecast"] == ["faded_lanes, due at 5.0 s"]
+    assert {"faded_lanes", "faded_lanes (inferred)"} <= set(lanes["Condition"])
+    assert page.evaluate("bag.plots[0].title") == "belief"
+    belief = page.evaluate("[...bag.curves[bag.plots[0].lines[0][0]].columns[0]]")
+    assert min(belief) < 0.1 and max(belief) == 1 and any(0.3 < p < 0.99 for p in belief)
+    assert "belief in faded_lanes" in page.inner_text("#legend")
 
 
 def test_text_from_a_bag_stays_text_and_bad_numbers_do_no_harm(report, tmp_path):

@@ -6,7 +6,8 @@ import pytest
 from analysis.bag_making import TYPES
 from arbiter_rig import PATIENT, Rig, stamped, twist
 from geometry_msgs.msg import Twist, TwistStamped
-from ros_harness import BEST_EFFORT
+from nav_msgs.msg import Path
+from ros_harness import BEST_EFFORT, LATCHED
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import get_types_from_msg
 from std_msgs.msg import Bool
@@ -17,6 +18,7 @@ from flipteam_ros.analysis.replay.bag_replay import replay_bag
 from flipteam_ros.analysis.replay.journal import Traces
 from flipteam_ros.analysis.replay.options import ReplayOptions
 from flipteam_ros.analysis.replay.summary import summarise
+from flipteam_ros.msg import Forecast, Plan
 from flipteam_ros.nodes.record.message_text import definition_of
 
 
@@ -60,6 +62,7 @@ def test_a_recording_that_joins_late_is_a_standard_bag_of_all_that_was_heard_and
         *("pad", "autonomy/cmd_vel", "halt", "extra", "cmd_vel_out", "override_estimate"),
         *(
             "authority",
+            "authority/conditions",
             "authority/mode",
             "authority/requests",
             "authority/settings",
@@ -95,6 +98,74 @@ def test_a_publisher_with_a_weaker_qos_that_comes_later_is_recorded_too(graph):
     wait_until_recorded(graph, "human/cmd_vel")
     assert recorder.stop(signal.SIGTERM) == 0
     assert not replay_bag(graph.folder / "bag", ReplayOptions()).faults
+
+
+def test_latched_locks_guards_and_a_restart_replay_as_they_ran(graph):
+    sources = {"human": 100, "estop": 200, "autonomy": 10}
+    parameters = {"locks.halt.topic": "halt", "locks.halt.priority": 150, "lock_wait": 3.0}
+    parameters |= {"topics.estop.role": "guard", "initial_authority": "autonomy"}
+    for name, priority in sources.items():
+        keys = {"topic": f"{name}/cmd_vel", "priority": priority, "timeout": 2.0}
+        parameters |= {f"topics.{name}.{key}": value for key, value in keys.items()}
+    # The lock was engaged before anything ran, beside an older false and a volatile publisher.
+    older, newer = (graph.node.create_publisher(Bool, "halt", LATCHED) for _ in range(2))
+    graph.node.create_publisher(Bool, "halt", 10)
+    older.publish(Bool(data=False))
+    newer.publish(Bool(data=True))
+    recorder = record(graph, "halt")
+    wait_until_recorded(graph, "halt")
+    rig = Rig(graph, parameters)
+    rig.drive("autonomy/cmd_vel", stamped(2.0))
+
+    def wait_until_locked():
+        graph.wait(lambda: "locked by halt" in rig.authority.reason, "the lock to hold")
+        graph.wait_for_more(rig.authorities, 2)
+
+    wait_until_recorded(graph, "autonomy/cmd_vel", "authority", "authority/settings")
+    wait_until_locked()
+    rig.process.stop()
+    rig.authorities.clear()
+    rig.process = graph.start("arbiter", parameters)
+    graph.wait(lambda: rig.authorities)
+    wait_until_locked()
+    guard = rig.drive("estop/cmd_vel", stamped(-1.0))
+    rig.until(source="estop")
+    wait_until_recorded(graph, "estop/cmd_vel")
+    guard.stop()
+    wait_until_locked()
+    newer.publish(Bool(data=False))
+    rig.until(source="autonomy")
+    graph.wait_for_more(rig.authorities, 2)
+    assert recorder.stop() == 0
+
+    replay = replay_bag(graph.folder / "bag", ReplayOptions())
+    history, stops = replay.history, replay.history.stops
+    assert any("restarted" in note for note in replay.notes)
+    assert {guard.source for guard in history.guards} == {"estop"} and not history.switches
+    # Only the guard and the release end a stop: neither the old false nor the restart does.
+    assert stops[0].start == 0 and stops[0].end == history.guards[0].start
+    assert stops[-1].start == history.guards[-1].end and stops[-1].end < history.end
+    assert all("locked by halt" in stop.reason for stop in stops)
+
+
+def test_nav2s_plan_never_gets_a_second_type_and_the_spare_topic_is_recorded(graph):
+    def listeners():
+        found = graph.node.get_subscriptions_info_by_topic(f"{graph.namespace}/plan")
+        return [subscription.topic_type for subscription in found]
+
+    recorder = record(graph)
+    ours = graph.publisher(Plan, "plan", LATCHED)
+    graph.node.destroy_publisher(ours)
+    graph.wait(lambda: not listeners(), "the recorder to leave the topic")
+    graph.stream(graph.node.create_publisher(Path, "plan", 10), Path())
+    graph.publisher(Plan, "flipteam_plan", LATCHED).publish(Plan())
+    graph.stream(graph.publisher(Forecast, "forecast"), Forecast())
+    wait_until_recorded(graph, "flipteam_plan", "forecast")
+    assert listeners() == []
+    assert recorder.stop() == 0
+    with open_bag(graph.folder / "bag") as bag:
+        counts = [bag.counts[f"{graph.namespace}/{topic}"] for topic in ("plan", "flipteam_plan")]
+    assert counts == [0, 1]
 
 
 def test_an_existing_folder_is_refused(graph):

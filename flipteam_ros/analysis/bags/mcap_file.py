@@ -13,6 +13,7 @@ from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 from mcap.reader import SeekingReader
 
+from flipteam_ros.analysis.bags import deliveries
 from flipteam_ros.analysis.bags.storage import (
     CUT_OFF,
     DAMAGED,
@@ -28,6 +29,7 @@ MAGIC = b"\x89MCAP0\r\n"
 
 _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE = struct.Struct("<BQH4xQ8x")  # and channel, log time
+_DELIVERY = struct.Struct("<11xIQQ")  # sequence, log time, publish time
 _CHUNK = struct.Struct("<BQ24xII")  # and checksum, length of the compression's name
 _LOOSE_BLOCK_BYTES = 2**20
 _UNREADABLE = (DamagedError, McapError, struct.error, ValueError, OverflowError, MemoryError)
@@ -39,6 +41,7 @@ class McapFile(Storage):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._schemas: dict[int, records.Schema] = {}
+        self._with_delivery: set[int] = set()
         if not self._read_index():
             self._scan()
 
@@ -52,7 +55,10 @@ class McapFile(Storage):
             opcode, length, channel, time = unpack(data, offset)
             end = offset + 9 + length
             if opcode == message and channel in routes and end <= size:
-                found.append((time, routes[channel], data[offset + header_size : end]))
+                body = data[offset + header_size : end]
+                if channel in self._with_delivery:
+                    body = deliveries.delivered(body, *_DELIVERY.unpack_from(data, offset))
+                found.append((time, routes[channel], body))
             offset = end
         return found
 
@@ -146,6 +152,8 @@ class McapFile(Storage):
             offset = end
 
     def _add_channel(self, channel: records.Channel) -> None:
+        if channel.metadata.get(deliveries.CHANNEL_KEY) == deliveries.VERSION:
+            self._with_delivery.add(channel.id)
         schema = self._schemas.get(channel.schema_id)
         self.channels[channel.id] = Channel(
             channel.topic,

@@ -7,8 +7,10 @@ from pathlib import Path
 import yaml
 from mcap.writer import CompressionType, Writer
 
+from flipteam_ros.analysis.bags import deliveries
 from flipteam_ros.analysis.errors import AnalysisError
 from flipteam_ros.files.disk import write_atomically
+from flipteam_ros.gate import Delivery
 
 # The newest that Humble knows. Later distributions read it too.
 _METADATA_VERSION = 5
@@ -32,22 +34,34 @@ class BagWriter:
         self._schemas: dict[str, int] = {}
         self._topics: dict[int, dict[str, str]] = {}
         self._span: tuple[int, int] | None = None
+        self._senders = deliveries.SenderNumbers()
         self.counts: Counter[int] = Counter()
 
-    def add_channel(self, topic: str, type_name: str, definition: str, latched: bool) -> int:
+    def add_channel(
+        self,
+        topic: str,
+        type_name: str,
+        definition: str,
+        latched: bool,
+        with_delivery: bool = False,
+    ) -> int:
         """Describe a topic, and return the number by which to write to it."""
         if type_name not in self._schemas:
             schema = self._mcap.register_schema(type_name, "ros2msg", definition.encode())
             self._schemas[type_name] = schema
         qos = {"offered_qos_profiles": _offered_qos(latched)}
-        channel = self._mcap.register_channel(topic, "cdr", self._schemas[type_name], qos)
+        metadata = qos | ({deliveries.CHANNEL_KEY: deliveries.VERSION} if with_delivery else {})
+        channel = self._mcap.register_channel(topic, "cdr", self._schemas[type_name], metadata)
         self._topics[channel] = {"name": topic, "type": type_name, "serialization_format": "cdr"}
         self._topics[channel].update(qos)
         return int(channel)
 
-    def write(self, channel: int, time: int, data: bytes) -> None:
+    def write(self, channel: int, time: int, data: bytes, delivery: Delivery | None = None) -> None:
         """Add a serialised message, with its log time in nanoseconds."""
-        self._mcap.add_message(channel, log_time=time, data=data, publish_time=time)
+        sent, sequence = time, 0
+        if delivery:
+            sent, sequence = delivery.sent or 0, self._senders.sequence_for(delivery)
+        self._mcap.add_message(channel, time, data, publish_time=sent, sequence=sequence)
         self.counts[channel] += 1
         first, last = self._span or (time, time)
         self._span = min(first, time), max(last, time)

@@ -1,21 +1,23 @@
 """Hand a bag's messages to a gate, through the same table of inputs as the live node."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from flipteam_ros.analysis.bags.bag import Bag, open_bag
 from flipteam_ros.analysis.bags.definitions import decoder
+from flipteam_ros.analysis.bags.deliveries import delivery_of
 from flipteam_ros.analysis.bags.folders import BagFiles
 from flipteam_ros.analysis.bags.storage import Channel
 from flipteam_ros.analysis.errors import AnalysisError
 from flipteam_ros.analysis.replay.history import History, differences
 from flipteam_ros.analysis.replay.journal import Journal, Replay, Traces
 from flipteam_ros.analysis.replay.layout import Layout, find_layout
-from flipteam_ros.analysis.replay.messages import Feed, Route, array_reader, command_reader
+from flipteam_ros.analysis.replay.messages import Feed, Route, StateReader, command_reader
 from flipteam_ros.analysis.replay.options import ReplayOptions, Tuning
 from flipteam_ros.analysis.replay.shadow import Shadow
 from flipteam_ros.errors import FlipTeamError
@@ -23,13 +25,26 @@ from flipteam_ros.files.progress import Progress
 from flipteam_ros.game import Holder, PlanError, plan_from_bytes
 from flipteam_ros.gate import Gate, Status
 from flipteam_ros.gate.advisor import Advisor
-from flipteam_ros.gate.config import DEFAULT_TIMEOUT
+from flipteam_ros.gate.config import DEFAULT_TIMEOUT, nanoseconds
+from flipteam_ros.gate.delivery import UNKNOWN, Delivery
 from flipteam_ros.wiring import topics, types
-from flipteam_ros.wiring.inputs import Handler, Input, Role, inputs
+from flipteam_ros.wiring.inputs import (
+    EVENTS,
+    EventHandler,
+    Handler,
+    Input,
+    InputKind,
+    forecast_changes,
+    inputs,
+)
 from flipteam_ros.wiring.settings import RecordError, Settings, read_record, read_settings
 
 # A stream of 5 Hz or more that was already running is heard within this time.
 _SECONDS_TO_HEAR_A_STREAM = 0.2
+# Settings that reach the recorder this soon after they were sent mark their arbiter's start.
+_SECONDS_TO_DISCOVER = 2.0
+# A latched value of these still holds. Any other is an old one, which the arbiter never fetches.
+_STANDING = (InputKind.LOCK, InputKind.CONDITION)
 
 
 def replay_bag(
@@ -112,6 +127,7 @@ class _Pass(ABC):
     """One run through a bag. This part reads the states, plans and recorded authority."""
 
     arbiter: Gate | Shadow
+    _advisor: Advisor
 
     def __init__(self, layout: Layout, tuning: Tuning, traces: Traces | None, shown: bool) -> None:
         self.journal = Journal(layout.settings.gate, History(layout.first_holder, shown), traces)
@@ -144,7 +160,8 @@ class _Pass(ABC):
     def connect(self, route: Route) -> bool:
         channel = route.channel
         entries = [e for e in self._inputs.get(channel.topic, []) if self._takes(e, channel)]
-        handlers = [self._handler(entry, channel) for entry in entries]
+        route.preview = None
+        handlers = [self._handler(entry, route) for entry in entries]
         if channel.topic == self._layout.authority_topic:
             handlers.append(_decoding(channel, self._hear_authority))
         route.handle = handlers[0] if len(handlers) == 1 else _in_turn(handlers)
@@ -157,7 +174,7 @@ class _Pass(ABC):
     def _listen_to(self, table: Sequence[Input]) -> None:
         self._inputs = defaultdict(list)
         for entry in table:
-            if not (entry.role is Role.PLAN and self._tuning.plan):
+            if not (entry.kind is InputKind.PLAN and self._tuning.plan):
                 for topic in self._layout.topics_for(entry.topic):
                     self._inputs[topic].append(entry)
 
@@ -165,31 +182,32 @@ class _Pass(ABC):
         if not entry.types or channel.type_name in entry.types:
             return True
         mismatch = f"{channel.topic} is a {channel.type_name}, not a {' or '.join(entry.types)}"
-        if entry.role is Role.COMMAND and not self._layout.record:
+        if entry.kind is InputKind.COMMAND and not self._layout.record:
             raise AnalysisError(f"{mismatch}: give another topic, or set command_type")
         # Nav2 has a `plan` of its own, which is nobody's mistake.
         note = f"{mismatch}, and was left out"
-        if entry.role is not Role.PLAN and note not in self.notes:
+        if entry.kind is not InputKind.PLAN and note not in self.notes:
             self.notes.append(note)
         return False
 
-    def _handler(self, entry: Input, channel: Channel) -> Handler:
+    def _handler(self, entry: Input, route: Route) -> Handler:
         """For the bytes of a message."""
-        if entry.role is Role.STATE:
-            return self._state_handler(channel)
-        handle = entry.handler_for(channel.type_name)
-        if entry.role not in (Role.CONDITION, Role.FORECAST):
-            return _decoding(channel, handle)
+        if entry.kind is InputKind.STATE:
+            return self._state_handler(route)
+        decode, handle = decoder(route.channel), entry.handler_for(route.channel.type_name)
 
-        def hear(now: int, message: Any) -> None:
-            if entry.role is Role.CONDITION:
-                self.journal.note_told(now, message.data)
-            handle(now, message)
-            self.journal.note_estimate(now, self.arbiter.conditions)
+        def hear(now: int, data: bytes) -> None:
+            delivery = delivery_of(data)
+            if entry.kind not in EVENTS:
+                handle(now, decode(data))
+            elif entry.kind in _STANDING or not delivery.latched:
+                cast(EventHandler, handle)(now, decode(data), delivery)
+            if entry.kind in (InputKind.CONDITION, InputKind.FORECAST, InputKind.PLAN):
+                self._note_conditions(now)
 
-        return _decoding(channel, hear)
+        return hear
 
-    def _state_handler(self, channel: Channel) -> Handler:
+    def _state_handler(self, route: Route) -> Handler:
         arbiter, journal, form = self.arbiter, self.journal, self._settings.state
         fields = self._traces.states if self._traces and self._traces.states_only else None
 
@@ -199,9 +217,10 @@ class _Pass(ABC):
             if journal.estimate_may_change:
                 journal.note_estimate(now, arbiter.conditions)
 
-        if form.is_whole_array(channel.type_name) and fields is None:
-            numbers = array_reader(channel)
-            return lambda now, data: hear(now, numbers(data))
+        if fields is None and not any(term.steps_back for term in form.terms):
+            reader, advisor = StateReader(route.channel, form), self._advisor
+            route.preview = lambda coming: advisor.expect(reader.read_ahead(coming))
+            return lambda now, data: hear(now, reader.read(data))
         read = form.reader(lambda: arbiter.dt)
 
         def hear_message(now: int, message: Any) -> None:
@@ -210,7 +229,11 @@ class _Pass(ABC):
             if (state := read(now, message)) is not None:
                 hear(now, state)
 
-        return _decoding(channel, hear_message)
+        return _decoding(route.channel, hear_message)
+
+    def _note_conditions(self, now: int) -> None:
+        self.journal.note_told(now, self._advisor.condition)
+        self.journal.note_estimate(now, self.arbiter.conditions)
 
     def _hear_plan(self, now: int, message: Any) -> None:
         try:
@@ -229,6 +252,7 @@ class _Pass(ABC):
         if status != before:
             self._recorded_status = status
             self.recorded = self.recorded or History(status.holder, start=now / 1e9)
+            self.recorded.guard_names = self.journal.history.guard_names
             restarted = before is not None and status.switches < before.switches
             self.recorded.note(now / 1e9, status, restarted=restarted)
             self._follow_recorded(now, status, is_first=before is None)
@@ -256,16 +280,20 @@ class _GatePass(_Pass):
     def connect(self, route: Route) -> bool:
         channel = route.channel
         if self._layout.record and channel.topic == self._layout.topic(topics.SETTINGS.name):
-            route.handle = _decoding(channel, self._hear_settings)
+            decode = decoder(channel)
+            route.handle = lambda now, data: self._hear_settings(
+                now, decode(data).data, delivery_of(data)
+            )
             return channel.type_name == types.STRING
         return super().connect(route)
 
-    def _handler(self, entry: Input, channel: Channel) -> Handler:
-        if entry.role is Role.HEARTBEAT:
+    def _handler(self, entry: Input, route: Route) -> Handler:
+        channel = route.channel
+        if entry.kind is InputKind.HEARTBEAT:
             # It may be of any type, even one that the bag does not define.
             return entry.handler_for(channel.type_name)
-        if entry.role is not Role.COMMAND:
-            return super()._handler(entry, channel)
+        if entry.kind is not InputKind.COMMAND:
+            return super()._handler(entry, route)
         command, source, curves = self.arbiter.command, entry.name, self.journal.curves
         read = command_reader(channel, self._settings)
         if curves is None:
@@ -284,17 +312,29 @@ class _GatePass(_Pass):
             # The recorder was there first, and heard requests that no arbiter did.
             self._start(now, self._settings, status.holder)
 
-    def _hear_settings(self, now: int, message: Any) -> None:
+    def _hear_settings(self, now: int, text: str, delivery: Delivery) -> None:
         """Other settings than before mean that the arbiter was restarted."""
-        earlier, self._settings_text = self._settings_text, message.data
-        if earlier in (None, message.data):
+        earlier, self._settings_text = self._settings_text, text
+        if earlier == text:
             return
         try:
-            record = read_record(message.data)
+            record = read_record(text)
         except RecordError as error:
             raise types.MessageError(str(error)) from error
-        settings, known = read_settings(record.with_changes(self._layout.changes)), self._inputs
+        if earlier:
+            self._restart(now, read_settings(record.with_changes(self._layout.changes)), delivery)
+        age = delivery.received - delivery.sent if delivery.received and delivery.sent else math.inf
+        # The arbiter of a version 1 record did not wait for its locks.
+        if record.roles is not None and (earlier or age < nanoseconds(_SECONDS_TO_DISCOVER)):
+            self.arbiter.start(now)
+
+    def _restart(self, now: int, settings: Settings, delivery: Delivery) -> None:
+        known = self._inputs
         self._start(now, settings, settings.gate.initial_authority)
+        if delivery is not UNKNOWN:
+            # Such a recorder fetches a latched condition again, as the new arbiter does.
+            self.arbiter.condition(now, "")
+            self._note_conditions(now)
         unheard = ", ".join(sorted(self._inputs.keys() - known.keys()))
         self.notes.append(
             f"the arbiter was restarted at {now / 1e9:.1f} s"
@@ -304,13 +344,14 @@ class _GatePass(_Pass):
     def _start(self, now: int, settings: Settings, holder: Holder) -> None:
         config, journal = replace(settings.gate, initial_authority=holder), self.journal
         self._settings = settings
+        journal.history.guard_names = frozenset(s.name for s in config.sources if s.guard)
         self._advisor = Advisor(config)
         self.arbiter = gate = Gate(config, journal, self._advisor)
         journal.begin(now, gate.status, gate.overrides)
         self._listen_to(inputs(settings, gate, self._hear_plan))
         for route in self._routes:
             self.connect(route)
-        # Latched messages reach a new arbiter again, but not the recorder.
+        # The plan and the condition are usually latched, and so reach a new arbiter again.
         if journal.plans:
             gate.plans(now, journal.plans)
         if told := journal.told[-1][1]:
@@ -329,25 +370,26 @@ class _ShadowPass(_Pass):
         state = topics.STATE._replace(type_name=layout.settings.state.type_name)
         self._listen_to(
             [
-                _input(Role.STATE, state, lambda *_: None),
-                _input(Role.PLAN, topics.PLAN, self._hear_plan),
-                _input(Role.PLAN, topics.SPARE_PLAN, self._hear_plan),
-                _input(
-                    Role.CONDITION, topics.CONDITION, lambda now, m: shadow.condition(now, m.data)
-                ),
-                _input(Role.FORECAST, topics.FORECAST, self._hear_forecast),
+                _input(InputKind.STATE, state, lambda *_: None),
+                _input(InputKind.PLAN, topics.PLAN, self._hear_plan),
+                _input(InputKind.PLAN, topics.SPARE_PLAN, self._hear_plan),
+                _input(InputKind.CONDITION, topics.CONDITION, self._hear_condition),
+                _input(InputKind.FORECAST, topics.FORECAST, self._hear_forecast),
             ]
         )
 
     def _hear_forecast(self, now: int, message: Any) -> None:
-        self.arbiter.forecast(now, [(c.seconds, c.condition) for c in message.changes])
+        self.arbiter.forecast(now, forecast_changes(message))
+
+    def _hear_condition(self, now: int, message: Any, delivery: Delivery = UNKNOWN) -> None:
+        self.arbiter.condition(now, message.data)
 
     def _follow_recorded(self, now: int, status: Status, is_first: bool) -> None:
         self.arbiter.follow(now, status.holder)
 
 
-def _input(role: Role, topic: topics.Interface, handler: Handler) -> Input:
-    return Input(role, topic.name, (topic.type_name,) if topic.type_name else (), lambda _: handler)
+def _input(kind: InputKind, topic: topics.Interface, handler: Handler) -> Input:
+    return Input(kind, topic.name, (topic.type_name,) if topic.type_name else (), lambda _: handler)
 
 
 def _decoding(channel: Channel, handle: Handler) -> Handler:

@@ -10,7 +10,7 @@ import numpy as np
 from flipteam_ros.analysis.replay.history import History
 from flipteam_ros.game import Holder, Plan, Problem
 from flipteam_ros.game.arrays import Floats
-from flipteam_ros.game.quadratic.plan import QuadraticPlan
+from flipteam_ros.game.plan import problem_of
 
 # A run that gets this far has diverged. It is held here, so that no number overflows.
 _DIVERGED = 1e30
@@ -53,7 +53,7 @@ class Ledger:
         self._due = -math.inf if plan else math.inf
         if plan:
             # A problem is far smaller than its plan, and a long bag may hold many.
-            model = plan.problem if isinstance(plan, QuadraticPlan) else plan
+            model = problem_of(plan) or plan
             self._pages.append((model, array("d")))
             self._spacing, self._width = plan.dt / 2, len(plan.state_names)
 

@@ -63,6 +63,15 @@ class Stop:
 
 
 @dataclass(slots=True)
+class Guarding:
+    """A stretch in which a guard's commands passed, and not the holder's."""
+
+    start: float
+    end: float
+    source: str
+
+
+@dataclass(slots=True)
 class Episode:
     """One piece of advice, from when it was given until it was followed or withdrawn."""
 
@@ -79,10 +88,12 @@ class History:
 
     first_holder: Holder
     advice_is_shown: bool = True
+    guard_names: frozenset[str] = frozenset()
     start: float = 0.0
     end: float = 0.0
     switches: list[AuthoritySwitch] = field(default_factory=list)
     stops: list[Stop] = field(default_factory=list)
+    guards: list[Guarding] = field(default_factory=list)
     advice: list[Episode] = field(default_factory=list)
     refusals: list[Refusal] = field(default_factory=list)
     no_advice: dict[str, float] = field(default_factory=lambda: defaultdict(float))
@@ -122,6 +133,8 @@ class History:
                 self.stops.append(Stop(time, time, status.holder, []))
             if status.stop_reason not in self.stops[-1].reasons:
                 self.stops[-1].reasons.append(status.stop_reason)
+        if status.source in self.guard_names and not (before and before.source == status.source):
+            self.guards.append(Guarding(time, time, status.source))
         if status.refusal and not (before and before.refusal == status.refusal):
             self.refusals.append(Refusal(time, status.refusal))
 
@@ -132,6 +145,8 @@ class History:
         self.end = time
         if self._latest and self._latest.stopped:
             self.stops[-1].end = time
+        if self._latest and self.guards and self._latest.source == self.guards[-1].source:
+            self.guards[-1].end = time
         if self._latest and self._latest.advice is not Advice.NONE:
             self.advice[-1].end = time
 

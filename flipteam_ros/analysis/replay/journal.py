@@ -187,10 +187,9 @@ class Journal(Listener):
         """What the advice takes the condition to be, now and ahead."""
         time, last = now / 1e9, self.in_use[-1]
         name, origin = _short(estimate.condition), estimate.origin
-        if told := self.told[-1][1]:
-            name, origin = told, ConditionOrigin.TOLD
         if name != last.name or (name and origin is not last.origin):
             self.in_use.append(ConditionInUse(time, name, origin))
+        if name != last.name:
             self.ledger.use(self.plans.select(name) if self.plans else None)
         if estimate.forecast or estimate.origin is ConditionOrigin.FORECAST:
             self.estimate_may_change = True

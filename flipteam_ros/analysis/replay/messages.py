@@ -4,6 +4,7 @@ import operator
 import struct
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any, Protocol
 
 from flipteam_ros.analysis.bags.bag import Bag
@@ -15,6 +16,7 @@ from flipteam_ros.gate.status import Values
 from flipteam_ros.wiring import cdr
 from flipteam_ros.wiring.inputs import Handler
 from flipteam_ros.wiring.settings import Settings
+from flipteam_ros.wiring.state import StateFormat
 from flipteam_ros.wiring.timeline import SimulatedTimeline
 from flipteam_ros.wiring.topics import CLOCK
 from flipteam_ros.wiring.types import MessageError
@@ -34,6 +36,8 @@ class Route:
         self.channel = channel
         self.handle = handle
         """Takes the time and the bytes."""
+        self.preview: Callable[[list[bytes]], None] | None = None
+        """If set, it may first be shown the bytes that `handle` will get next."""
         self.failures = 0
         self.first_failure = ""
 
@@ -126,12 +130,24 @@ class Feed:
             yield timed
             timed = []
 
+    def _preview(self, batch: Batch) -> None:
+        coming = {
+            route.preview: messages
+            for route in self.routes
+            if route.preview and (messages := [data for _, to, data in batch if to is route])
+        }
+        # Where two parts of a bag meet, neither route alone knows what comes next.
+        if len(coming) == 1:
+            preview, messages = coming.popitem()
+            preview(messages)
+
     def _deliver(self, batches: Iterable[Batch]) -> int:
         tick, period, longest_wait = self._receiver.tick, self._tick_period, self._longest_wait
         now, next_tick, origin = 0, period, None
         for batch in batches:
             if origin is None:
                 origin = batch[0][0]
+            self._preview(batch)
             for time, route, data in batch:
                 now = time - origin
                 if now >= next_tick:
@@ -165,12 +181,30 @@ def command_reader(channel: Channel, settings: Settings) -> Callable[[bytes], Va
     return lambda data: read(data)[0] if data[:1] == b"\0" else values(decode(data))
 
 
-def array_reader(channel: Channel) -> Callable[[bytes], Sequence[float]]:
-    """From the bytes of a Float64MultiArray to its numbers, if possible with no message object."""
-    decode = decoder(channel)
-    if channel.encoding == "cdr":
-        return lambda data: cdr.read_plain_floats(data) or decode(data).data.tolist()
-    return lambda data: decode(data).data.tolist()
+class StateReader:
+    """From bytes to a state that has no rates, and so can be read ahead of its time."""
+
+    def __init__(self, channel: Channel, form: StateFormat) -> None:
+        self._decode, self._numbers = decoder(channel), form.numbers
+        self._is_plain = form.is_whole_array(channel.type_name) and channel.encoding == "cdr"
+        self._ahead: Iterator[Sequence[float]] = iter(())
+
+    def read_ahead(self, coming: list[bytes]) -> list[Sequence[float]]:
+        """The states that `read` will give next, as far as the first bad message."""
+        states: list[Sequence[float]] = []
+        with suppress(MessageError):
+            states.extend(map(self._parse, coming))
+        self._ahead = iter(states)
+        return states
+
+    def read(self, data: bytes) -> Sequence[float]:
+        """The state of the next message."""
+        return next(self._ahead, None) or self._parse(data)
+
+    def _parse(self, data: bytes) -> Sequence[float]:
+        # A Float64MultiArray usually needs no message object.
+        numbers = cdr.read_plain_floats(data) if self._is_plain else None
+        return numbers or self._numbers(self._decode(data))
 
 
 def _longest_wait(config: GateConfig) -> int:

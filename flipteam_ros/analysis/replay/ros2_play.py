@@ -13,7 +13,7 @@ from flipteam_ros.analysis.replay.options import ReplayOptions
 from flipteam_ros.files.disk import write_atomically
 from flipteam_ros.gate import Gate, Listener
 from flipteam_ros.wiring import keys, topics
-from flipteam_ros.wiring.inputs import Role, inputs
+from flipteam_ros.wiring.inputs import InputKind, inputs
 from flipteam_ros.wiring.topics import CLOCK
 
 _CLOCK_RATE = 200
@@ -50,12 +50,12 @@ def prepare_playback(
     played = {CLOCK: remappings[CLOCK]} if layout.sim_time else {}
     for entry in inputs(settings, Gate(settings.gate, Listener()), lambda *_: None):
         target = remappings[entry.topic] = namespace + layout.topic(entry.topic)
-        if not (entry.role is Role.PLAN and tuning.plan):
+        if not (entry.kind is InputKind.PLAN and tuning.plan):
             played.update(
                 (topic, target)
                 for topic in layout.topics_for(entry.topic)
                 # Beside Nav2, `plan` is a path.
-                if entry.role is not Role.PLAN or bag.types.get(topic) in entry.types
+                if entry.kind is not InputKind.PLAN or bag.types.get(topic) in entry.types
             )
     played = {topic: target for topic, target in played.items() if bag.counts[topic]}
     if not played.keys() - {CLOCK}:

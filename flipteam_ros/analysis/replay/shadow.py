@@ -178,6 +178,7 @@ class _LogRun:
 
     def feed(self, times: list[int], states: list[list[float]]) -> None:
         shadow, journal = self.shadow, self._journal
+        shadow.advisor.expect(states)
         for now, state in zip(times, states, strict=True):
             self.advance_to(now)
             journal.note_state(now, state)

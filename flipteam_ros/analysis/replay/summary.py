@@ -87,7 +87,15 @@ def summarise_fleet(bags: Sequence[Json], failed: Mapping[str, str]) -> Json:
 
     events = {
         key: [{"bag": bag["bag"], **event} for bag in bags for event in bag[key]]
-        for key in ("switches", "stops", "advice", "refused_hand_backs", "conditions", "forecasts")
+        for key in (
+            "switches",
+            "stops",
+            "guards",
+            "advice",
+            "refused_hand_backs",
+            "conditions",
+            "forecasts",
+        )
     }
     leads = [(bag["bag"], bag["lead"]) for bag in bags if bag["lead"]]
     takeovers, alone = (
@@ -123,6 +131,7 @@ def _course(history: History) -> Json:
             {**_period(stop.start, stop.end), "holder": stop.holder.value, "reason": stop.reason}
             for stop in history.stops
         ],
+        "guards": [{**_period(g.start, g.end), "source": g.source} for g in history.guards],
         "advice": [
             {
                 **_period(episode.start, episode.end),
@@ -214,7 +223,7 @@ def _conditions(replay: Replay) -> Iterator[Json]:
     for change, end in zip(
         changes, [*(c.time for c in changes[1:]), replay.history.end], strict=True
     ):
-        if change.name:
+        if change.name and end > change.time:
             period = _period(change.time, end)
             yield {**period, "condition": change.name, "origin": change.origin.value}
 
@@ -224,7 +233,7 @@ def _forecasts(replay: Replay) -> Iterator[Json]:
     for change, end in zip(
         changes, [*(c.time for c in changes[1:]), replay.history.end], strict=True
     ):
-        if change.name:
+        if change.name and end > change.time:
             yield {**_period(change.time, end), "condition": change.name, "due": change.due}
 
 

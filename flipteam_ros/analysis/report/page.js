@@ -77,6 +77,7 @@ function lanesOf(stored, events) {
   const lanes = Object.entries(stored.authority).map(
     ([title, changes]) => ({title, bars: untilTheNext(changes, (holder) => holder)}));
   const differing = lasting("difference", () => "", () => "difference");
+  const guards = lasting("guard", (e) => e.subject, () => "difference");
   const forecasts = lasting("forecast", (e) => `${e.subject}, ${e.detail}`, () => "ahead");
   const conditions = lasting(
     "condition", (e) => e.detail === "told" ? e.subject : `${e.subject} (${e.detail})`, () => "condition");
@@ -85,6 +86,7 @@ function lanesOf(stored, events) {
     ...(differing.length ? [{title: "Differs", bars: differing}] : []),
     {title: "Advice", bars: lasting("advice", (e) => spaced(e.subject), (e) => e.detail)},
     {title: "Stops", bars: lasting("stop", (e) => e.detail, () => "stop")},
+    ...(guards.length ? [{title: "Guards", bars: guards}] : []),
     ...(forecasts.length ? [{title: "Forecast", bars: forecasts}] : []),
     ...(conditions.length ? [{title: "Condition", bars: conditions}] : []),
   ];

@@ -22,7 +22,7 @@ class ReplayEvent(NamedTuple):
     duration: float | None
     event: str
     subject: str
-    """A holder, a condition, or what was advised."""
+    """A holder, a guard, a condition, or what was advised."""
     detail: str
     attempt: int | None = None
 
@@ -35,6 +35,7 @@ def findings(summary: Json) -> list[tuple[str, str]]:
         ("Authority", _authority(summary)),
         ("Switches", _switches(summary)),
         ("Stops", _stops(summary)),
+        *_guards(summary["guards"]),
         ("Advice", _advice(summary)),
         *_lead(summary["lead"]),
         *_no_advice(summary["no_advice"]),
@@ -121,6 +122,17 @@ def _stops(summary: Json) -> str:
     return f"{count}, for {summary['time_stopped']:.2f} s in all" if count else "none"
 
 
+def _guards(stretches: list[Json]) -> Iterator[tuple[str, str]]:
+    if stretches:
+        names = ", ".join(dict.fromkeys(stretch["source"] for stretch in stretches))
+        seconds = sum(stretch["duration"] for stretch in stretches)
+        yield "Guards", f"stepped in {_times(len(stretches))}, for {seconds:.2f} s in all ({names})"
+
+
+def _times(count: int) -> str:
+    return "once" if count == 1 else f"{count} times"
+
+
 def _advice(summary: Json) -> str:
     counts = [
         f"{count} {outcome}" for outcome, count in summary["advice_outcomes"].items() if count
@@ -148,13 +160,12 @@ def _lead(lead: Json | None) -> Iterator[tuple[str, str]]:
         text += "; but it stood most of the time, so this says little"
     yield "Lead", text
     if driven:
-        times = "once" if alone == 1 else f"{alone} times"
-        yield (
-            "Alone",
-            f"advice {'' if alone else 'never '}came with no takeover"
-            + (f" {times} ({600 * alone / driven:.1f} in ten minutes of autonomy)" if alone else "")
-            + f"; it stood for {lead['seconds_advised'] / driven:.0%} of autonomy's time",
-        )
+        text = "advice never came without a takeover"
+        if alone:
+            rate = f"{600 * alone / driven:.1f} in ten minutes of autonomy"
+            text = f"advice came with no takeover {_times(alone)} ({rate})"
+        share = lead["seconds_advised"] / driven
+        yield "Alone", f"{text}; it stood for {share:.0%} of autonomy's time"
 
 
 def _no_advice(reasons: dict[str, float]) -> Iterator[tuple[str, str]]:
@@ -215,6 +226,8 @@ def _events(summary: Json) -> Iterator[ReplayEvent]:
         yield ReplayEvent(e["time"], None, "switch", e["to"], e["reason"], e["attempt"] or None)
     for e in summary["stops"]:
         yield ReplayEvent(e["time"], e["duration"], "stop", e["holder"], e["reason"])
+    for e in summary["guards"]:
+        yield ReplayEvent(e["time"], e["duration"], "guard", e["source"], "its commands passed")
     for e in summary["advice"]:
         kind = "urgent_advice" if e["urgent"] else "advice"
         yield ReplayEvent(e["time"], e["duration"], kind, e["advice"], e["outcome"])

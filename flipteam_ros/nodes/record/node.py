@@ -5,26 +5,30 @@ import time
 from collections.abc import Iterable
 from pathlib import Path
 
+from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import String
 
 from flipteam_ros.analysis.bags.writer import BagWriter
 from flipteam_ros.analysis.errors import AnalysisError
 from flipteam_ros.nodes.record.message_text import definition_of
-from flipteam_ros.nodes.record.tap import Heard, Tap
+from flipteam_ros.nodes.record.tap import TakenMessage, Tap
 from flipteam_ros.nodes.runtime import NodeError, Runtime, resolve, start_node
 from flipteam_ros.wiring import types
 from flipteam_ros.wiring.settings import RecordError, read_record, read_settings
-from flipteam_ros.wiring.topics import CLOCK, INPUTS, OUTPUTS, SETTINGS
+from flipteam_ros.wiring.topics import CLOCK, INPUTS, OUTPUTS, PLAN, SETTINGS
 
 _SECONDS_BETWEEN_TAKES = 0.01
 _SECONDS_BETWEEN_FLUSHES = 0.25
 _SECONDS_TO_FIND_AN_ARBITER = 10.0
 _CLOCK_STEP = 100_000_000
 _OLDEST_PLAUSIBLE = 5_000_000_000
+# Those of locks, requests, buttons and conditions, which the gate judges by how they came.
+_EVENT_TYPES = (types.BOOL, types.INTERVENTION, types.JOY, types.STRING)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's options."""
     parser.add_argument("topics", nargs="*", metavar="TOPIC", help="further topics to record")
     parser.add_argument(
         "--out",
@@ -36,15 +40,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    """Record until a signal comes."""
     with start_node(
         "flipteam_recorder", options.ros_args, start_parameter_services=False
     ) as runtime:
-        topics = [resolve(runtime.node, name) for name in (*_usual_topics(), *options.topics)]
+        taps = [_tap_for(runtime.node, name, name) for name in _usual_topics()]
+        taps += [Tap(runtime.node, name) for name in options.topics]
         writer = BagWriter(options.out)
         runtime.log.info(f"recording to {options.out}")
         runtime.executor.remove_node(runtime.node)
         try:
-            Recorder(runtime, writer, topics).run()
+            Recorder(runtime, writer, taps).run()
             writer.close()
         except OSError as error:
             raise AnalysisError(
@@ -62,15 +68,24 @@ def _usual_topics() -> list[str]:
     return [*(interface.name for interface in (*OUTPUTS, *INPUTS)), *sources, CLOCK]
 
 
+def _tap_for(node: Node, configured: str, topic: str) -> Tap:
+    # Nav2 has a `plan` too, and one subscriber of another type would spoil it for every tool.
+    return Tap(node, topic, only_type=PLAN.type_name if configured == PLAN.name else "")
+
+
 class Recorder:
-    def __init__(self, runtime: Runtime, writer: BagWriter, topics: Iterable[str]) -> None:
+    """Writes what its taps hear, and adds a tap for each topic that the arbiter names."""
+
+    def __init__(self, runtime: Runtime, writer: BagWriter, taps: Iterable[Tap]) -> None:
         self._runtime, self._writer = runtime, writer
         self._settings_topic = resolve(runtime.node, SETTINGS.name)
-        self._taps = {topic: Tap(runtime.node, topic) for topic in topics}
+        self._settings_text = ""
+        self._taps = {tap.name: tap for tap in taps}
         self._channels: dict[tuple[str, str], int] = {}
         self._clock = _SteadyLogTime()
 
     def run(self) -> None:
+        """Until the runtime is told to end."""
         flush_due = time.monotonic()
         arbiter_due: float | None = flush_due + _SECONDS_TO_FIND_AN_ARBITER
         while self._runtime.running:
@@ -85,30 +100,41 @@ class Recorder:
                 arbiter_due = None
                 self._check_for_an_arbiter()
             time.sleep(_SECONDS_BETWEEN_TAKES)
-        self._write_what_came()
+        self._write_what_came(is_last=True)
 
-    def _write_what_came(self) -> None:
-        heard = [message for tap in self._taps.values() for message in tap.take()]
+    def _write_what_came(self, is_last: bool = False) -> None:
+        heard = [message for tap in self._taps.values() for message in tap.take(is_last)]
         self._clock.update()
         for message in sorted(heard, key=lambda message: message.time):
-            self._writer.write(self._channel(message), self._clock.of(message.time), message.data)
-            if message.topic == self._settings_topic and message.form.type_name == types.STRING:
-                self._learn_topics(deserialize_message(message.data, String).data)
+            kind = message.format.type_name
+            delivery = message.delivery if kind in _EVENT_TYPES else None
+            log_time = self._clock.of(message.time)
+            self._writer.write(self._channel(message), log_time, message.data, delivery)
+            if message.topic == self._settings_topic and kind == types.STRING:
+                self._meet_the_arbiter(deserialize_message(message.data, String).data)
 
-    def _channel(self, message: Heard) -> int:
-        key = message.topic, message.form.type_name
-        if key not in self._channels:
-            definition = definition_of(message.form.type_name)
-            self._channels[key] = self._writer.add_channel(*key, definition, message.form.latched)
-        return self._channels[key]
+    def _channel(self, message: TakenMessage) -> int:
+        kind, latched = message.format.type_name, message.format.latched
+        if (message.topic, kind) not in self._channels:
+            self._channels[message.topic, kind] = self._writer.add_channel(
+                message.topic, kind, definition_of(kind), latched, kind in _EVENT_TYPES
+            )
+        return self._channels[message.topic, kind]
 
-    def _learn_topics(self, text: str) -> None:
-        node = self._runtime.node
+    def _meet_the_arbiter(self, text: str) -> None:
+        earlier, self._settings_text = self._settings_text, text
         try:
-            for topic in read_record(text).topics.values():
-                self._taps.setdefault(topic, Tap(node, resolve(node, topic)))
+            record = read_record(text)
+            for configured, topic in record.topics.items():
+                tap = _tap_for(self._runtime.node, configured, topic)
+                self._taps.setdefault(tap.name, tap)
         except (RecordError, NodeError) as error:
             self._runtime.warn(self._settings_topic, str(error))
+        if earlier not in ("", text):
+            # The arbiter was restarted, and the latched locks and conditions reach it anew.
+            for topic, kind in self._channels:
+                if kind in (types.BOOL, types.STRING) and topic != self._settings_topic:
+                    self._taps[topic].fetch_history_again()
 
     def _follow_the_graph(self, thoroughly: bool) -> None:
         for topic, tap in self._taps.items():
