@@ -1,4 +1,7 @@
-"""How long plans take to solve and to consult, and how far above the optimum they are."""
+"""How long plans take to solve and to consult, and how far above the optimum they are.
+
+python benchmarks/planning.py [speed] [endless] [accuracy]
+"""
 
 import os
 import resource
@@ -14,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from flipteam_ros.game import Grid, Holder, load_problem, solve
+from flipteam_ros.gate import Gate, GateConfig, Listener
 from flipteam_ros.resources import resource_path
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
@@ -58,6 +62,40 @@ def measure(path, horizon, points):
     return seconds, megabytes, statistics.median(batches) / 200 * 1e6
 
 
+def measure_endless(path):
+    """Seconds and peak megabytes to solve, microseconds for a state, and ms for a forecast."""
+    problem = load_problem(path)
+    started = time.process_time()
+    plans = solve(problem)
+    seconds = time.process_time() - started
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    random, states = np.random.default_rng(0), [np.zeros(len(problem.state_names))]
+    for push in random.multivariate_normal(states[0], problem.process_noise[0], 300):
+        states.append(problem.autonomy.closed_loop[0] @ states[-1] + push)
+    states, name = np.array(states).tolist(), next(iter(problem.conditions))
+
+    def a_state(detect):
+        gate = Gate(
+            GateConfig(initial_authority=Holder.AUTONOMY, detect_conditions=detect), Listener()
+        )
+        gate.plans(0, plans)
+        started = time.process_time()
+        for step, state in enumerate(states):
+            gate.state(round(step * problem.dt * 1e9), state)
+        return (time.process_time() - started) / len(states) * 1e6
+
+    def a_forecast():
+        gate = Gate(GateConfig(), Listener())
+        gate.plans(0, plans)
+        gate.state(0, states[-1])
+        started = time.process_time()
+        gate.forecast(0, [(5, name), (15, "default")])
+        return (time.process_time() - started) * 1e3
+
+    rounds = [(a_state(False), a_state(True), a_forecast()) for _ in range(15)]
+    return seconds, megabytes, *np.median(rounds, axis=0)
+
+
 def in_new_process(function, *arguments):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
@@ -93,6 +131,18 @@ def report_speed():
     print(f"ten times the horizon takes {ratio:.1f} times as long (target 12)")
 
 
+def report_endless():
+    for name in ("demo", "crane"):
+        path = resource_path(f"config/{name}.yaml")
+        rounds = [in_new_process(measure_endless, path) for _ in range(ROUNDS)]
+        seconds, megabytes, told, detecting, forecast = np.median(rounds, axis=0)
+        print(
+            f"{name}, endless: solves in {seconds:.1f} s and {megabytes:.0f} MB (target about 5 s, "
+            f"500 MB); a state takes {told:.0f} us, and {detecting:.0f} us with detection (target "
+            f"about 100); a forecast of 15 s takes {forecast:.0f} ms (target about 20)"
+        )
+
+
 def report_accuracy():
     kinds = [(size, constants, 1) for size in (1, 2, 4, 6) for constants in (False, True)]
     for size, constants, growth in (*kinds, (6, False, 1.3)):
@@ -108,5 +158,6 @@ def report_accuracy():
 if __name__ == "__main__":
     # One thread in each new process, so that processor time is the time on an idle machine.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    report_speed()
-    report_accuracy()
+    parts = {"speed": report_speed, "endless": report_endless, "accuracy": report_accuracy}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -1,5 +1,6 @@
 """Problems for the tests, and a brute force that shares no code with the solvers."""
 
+import functools
 from pathlib import Path
 
 import numpy as np
@@ -126,3 +127,38 @@ def brute_force(problem, states, holder, step=0):
 
     start = (holder, problem.reaction_steps)
     return values({start: np.asarray(states, dtype=float)}, step)[start]
+
+
+ROVER = {
+    "dt": 0.1,
+    "override_probability": 0.0,
+    "min_dwell": 1.5,
+    "reaction_time": 0.8,
+    "state_matrix": "1 0.8; 0 1",
+    "process_noise": "4e-5 0; 0 3e-5",
+    "human.input_matrix": "0; 0.1",
+    "human.gain": "-0.3 -2.2",
+    "human.state_cost": "1 0; 0 1",
+    "human.takeover_cost": "0.3 0; 0 0.3",
+    "human.fixed_takeover_cost": 0.12,
+    "human.workload": 0.008,
+    "autonomy.input_matrix": "0; 0.1",
+    "autonomy.gain": "-0.6 -3.5",
+    "autonomy.state_cost": "1 0; 0 1",
+    "autonomy.takeover_cost": "0.1 0; 0 0.1",
+    "conditions.glare.autonomy.gain": "-0.02 -0.1",
+    "conditions.glare.mean_duration": 12.0,
+    "conditions.glare.mean_interval": 50.0,
+}
+"""An endless problem in which autonomy is the better driver, except in glare."""
+LAGGING_LINK = {
+    "conditions.lag.human.gain": "-0.03 -0.1",
+    "conditions.lag.mean_duration": 15.0,
+    "conditions.lag.mean_interval": 80.0,
+}
+
+
+@functools.cache
+def rover_plans(with_lag=False):
+    """Solved once, for all the tests."""
+    return solve(problem_from_parameters(ROVER | (LAGGING_LINK if with_lag else {})))

@@ -18,7 +18,7 @@ from flipteam_ros.gate.config import nanoseconds
 _LONGEST_MOVE = 30
 """Steps. Two states that are further apart say nothing about each other."""
 _GAPS_REMEMBERED = 32
-_LATE = 1.6
+_OFF_TIME = 0.6
 _MOST_DRIFT = 0.3
 _SOLE_DRIVER_SHARE = 0.8
 
@@ -63,7 +63,7 @@ class MoveSampler:
         self._count = 0
         self._driver: Holder | None = None
         self._driven: dict[Holder | None, int] = {}
-        self._drift = self._variance = 0.0
+        self._drift = self._variance = self._overdue = 0.0
 
     def note_driver(self, now: int, driver: Holder | None) -> None:
         """Whose commands move the machine from now on."""
@@ -95,9 +95,11 @@ class MoveSampler:
         error = min(elapsed / max(counted, 1) - 1, 1)
         self._drift += 0.3 * (error - self._drift)
         self._variance += 0.1 * (error**2 - self._variance)
-        # A late state may follow lost ones, or only have been held up.
+        self._overdue = 0.95 * self._overdue + (error > _OFF_TIME) - 2 * (error < -_OFF_TIME)
+        # A late state may follow lost ones. It was only held up if others come early in turn.
         trusted = (
-            elapsed < _LATE * counted
+            (error < _OFF_TIME or self._overdue < 0)
+            and elapsed < _LONGEST_MOVE * self._dt
             and abs(self._drift) < _MOST_DRIFT
             and self._driven[driver] >= _SOLE_DRIVER_SHARE * elapsed
         )
@@ -133,7 +135,7 @@ class ConditionFilter:
         self._levels = {holder: self._noise[holder].start.copy() for holder in HOLDERS}
         self._moves_seen = dict.fromkeys(HOLDERS, 0)
         self._surprising = size + 2 * math.sqrt(2 * size)
-        self._surprise = self._motion = self._motion_unexplained = 0.0
+        self._surprise, self._motion, self._foretold = 0.0, float(size), 0
 
     def update(self, move: Move, step: int = 0) -> None:
         """Weigh the evidence of a move that ended at that step of the plan, and let time pass."""
@@ -151,9 +153,11 @@ class ConditionFilter:
         variances = levels + slack
         distances = squares[:-1].dot(1 / variances)
         *of_conditions, of_standing, _ = distances.tolist()
-        self._motion += 0.3 * (of_standing - self._motion)
-        self._motion_unexplained += 0.3 * (min(of_conditions) - self._motion_unexplained)
-        if self._motion < min(_STANDING * self._size, self._motion_unexplained):
+        self._motion += 0.3 * (min(of_standing, self._size) - self._motion)
+        is_still = min(self._motion, 4 * of_standing) < _STANDING * self._size
+        self._foretold = self._foretold + 1 if min(of_conditions) < 0.05 * of_standing else 0
+        # A creep is no standstill if a condition keeps foretelling it.
+        if is_still and self._foretold < 3:
             return
 
         logs = log_density(distances, self._size) + model.log_heights

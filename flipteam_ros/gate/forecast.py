@@ -1,6 +1,7 @@
 """What others say about the condition: the one that is told now, and the changes forecast."""
 
 import math
+from collections import deque
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Real
 
@@ -39,12 +40,14 @@ class Announcements:
         self._expected_since = -math.inf
         self._unread = ""
         self._surprised = False
-        self._seen_by_sender: set[str] = set()
+        self._seen_by_sender: deque[str] = deque(maxlen=100)
 
     @property
     def ahead(self) -> Changes:
-        """The changes to plan for. There are none while what is told lags behind the forecast."""
-        return self.changes if self.condition == self.expected else ()
+        """The changes to plan for, among them one that is due but has yet to be told."""
+        if self.condition == self.expected or self._now > self._expected_since + _TOLERANCE:
+            return self.changes
+        return [(int(self._expected_since), self.expected), *self.changes]
 
     def tell(self, name: str) -> None:
         """Note the present condition, which counts from the next `advance`."""
@@ -113,8 +116,7 @@ class Announcements:
         self.told, self._told_at, self._unread = name, now, ""
         if name == before:
             return False
-        if len(self._seen_by_sender) < MAX_CHANGES:
-            self._seen_by_sender.add(name)
+        self._seen_by_sender.append(name)
         if name == self.expected:
             return now > self._expected_since + _TOLERANCE
         for index, (at, coming) in enumerate(self.changes):

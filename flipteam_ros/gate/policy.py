@@ -88,7 +88,7 @@ class Policy:
         """The margins of this epoch. They are planned anew only if the forecast has news."""
         epoch = max(nanoseconds(values.stride * values.problems[0].dt), 1)
         if now >= self._planned_until or not self._is_planned(now, condition, changes, epoch):
-            due = [round((at - now) / epoch) for at, _ in changes]
+            due = [max(round((at - now) / epoch), 0) for at, _ in changes]
             indices = np.array([self.names.index(n) for n in (condition, *(n for _, n in changes))])
             epochs = np.arange(min(due[-1], _EPOCHS_AHEAD) + 1)
             route = indices[np.searchsorted(due, epochs, side="right")]
