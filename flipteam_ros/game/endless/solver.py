@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -54,13 +55,16 @@ def solve_endless(problems: Sequence[Problem], progress: Progress) -> EndlessVal
     if len(problems) == 1 or not any(each.process_noise.any() for each in problems):
         return solve_told(problems, progress)
     values = solve_told(problems, _part(progress, 0, 0.15))
-    with np.errstate(all="ignore"):
-        return replace(values, believed=_solve_believed(values, _part(progress, 0.15, 1)))
+    # Where a belief's values overflow, the likeliest condition's plan still serves.
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        values = replace(values, believed=_solve_believed(values, _part(progress, 0.15, 1)))
+    return values
 
 
 def solve_told(problems: Sequence[Problem], progress: Progress) -> EndlessValues:
     """Only the values for a known condition, which are all that a forecast needs."""
-    with np.errstate(all="ignore"):
+    fit = None
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         model, random = EpochModel(problems), np.random.default_rng(0)
         scales = StateScales(model)
         count = _TOLD_POINTS + 10 * min(model.size**2, 100)
