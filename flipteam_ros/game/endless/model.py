@@ -60,11 +60,14 @@ class EpochModel:
         self.size = len(problems[0].state_names)
         agents = [[each.agent(holder) for each in problems] for holder in HOLDERS]
 
-        def gather(name: str) -> Floats:
-            return np.array([[getattr(agent, name) for agent in row] for row in agents])
-
-        self.first_cost = Cost(gather("state_cost")[:, :, 0], gather("workload"))
-        self.act_cost = Cost(gather("takeover_cost")[:, :, 0], gather("fixed_takeover_cost"))
+        self.first_cost = Cost(
+            np.array([[agent.state_cost[0] for agent in row] for row in agents]),
+            np.array([[agent.workload for agent in row] for row in agents]),
+        )
+        self.act_cost = Cost(
+            np.array([[agent.takeover_cost[0] for agent in row] for row in agents]),
+            np.array([[agent.fixed_takeover_cost for agent in row] for row in agents]),
+        )
         self.success = np.array([each.override_probability[0] for each in problems])
         loops = conditions.closed_loops(problems)
         noises = np.broadcast_to(conditions.process_noises(problems), loops.shape)
