@@ -68,6 +68,7 @@ class Gate:
         self._state = self._first_state()
         self._takeover_at = -math.inf
         self._asking_since: int | None = None
+        self._has_started = False
         self._bridge_ends = -math.inf
         """Until then, the human's last command stands in for autonomy's next one."""
         self._autonomy_at_rest = any(source.idles for source in self._ranking.autonomy)
@@ -406,7 +407,8 @@ class Gate:
 
     def _settle(self, now: int, on_tick: bool = False) -> None:
         """Replace an applied command that may no longer stand, then report any change."""
-        self._time_out_request(now)
+        if now > self._request_deadlines()[1]:
+            self._state = State.UNANSWERED
         outlet = self._outlet
         self._winner = self._find_winner(now)
         if outlet.mover and self._ranking.is_blocked(now, outlet.mover):
@@ -424,15 +426,22 @@ class Gate:
             self._advisor.note_driver(now, driver)
 
         status = self._describe(now)
-        is_asking = status.advice is Advice.TAKE_OVER and self.holder is Holder.AUTONOMY
-        if not (is_asking and self.config.takeover_timeout is not None):
-            self._asking_since = None
-        elif self._asking_since is None:
-            self._asking_since = now
+        self._time_request(now, status)
         self._settled_until = self._next_deadline(now)
         if status != self.status:
             self.status = status
             self._listener.status(now, status)
+
+    def _time_request(self, now: int, status: Status) -> None:
+        if self.config.takeover_timeout is None:
+            return
+        # A controller that is slow to start has left nothing to take over from.
+        self._has_started = self._has_started or not status.stopped
+        is_asking = status.advice is Advice.TAKE_OVER and self.holder is Holder.AUTONOMY
+        if not (is_asking and self._has_started):
+            self._asking_since = None
+        elif self._asking_since is None:
+            self._asking_since = now
 
     def _request_deadlines(self) -> tuple[float, float]:
         """The last moments before a standing request turns urgent, and before it gives a stop."""
@@ -440,10 +449,6 @@ class Gate:
             return math.inf, math.inf
         timeout = nanoseconds(self.config.takeover_timeout)
         return self._asking_since + timeout // 2, self._asking_since + timeout
-
-    def _time_out_request(self, now: int) -> None:
-        if now > self._request_deadlines()[1]:
-            self._state = State.UNANSWERED
 
     def _next_deadline(self, now: int) -> float:
         deadlines = [watchdog.deadline for watchdog in self._ranking.watchdogs()]
@@ -473,8 +478,8 @@ class Gate:
         passing, advisor = self._outlet.passing, self._advisor
         stop_reason, urgent = ("", False) if passing else self._why_stopped(now)
         advice, no_advice_reason = advisor.advice, advisor.no_advice_reason
-        if self._stands_still:
-            advice, no_advice_reason = Advice.NONE, no_advice_reason or "the robot stands still"
+        if self._stands_still and advisor.dt is not None:
+            advice, no_advice_reason = Advice.NONE, "the robot stands still"
         if urgent or self._state is State.UNANSWERED:
             advice = Advice.TAKE_OVER
         elif advice is Advice.HAND_BACK and self._ranking.ready_autonomy(now) is None:
