@@ -7,9 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flipteam_ros.analysis.identification.model import Identification, describe, fit_model
+from flipteam_ros.analysis.identification.model import Identification, fit_model
 from flipteam_ros.analysis.identification.problem_text import matrix_text, problem_text
 from flipteam_ros.analysis.identification.regression import Fit
+from flipteam_ros.analysis.identification.review import describe, distinct_fits
 from flipteam_ros.analysis.logs.csv_log import read_csv_logs
 from flipteam_ros.analysis.logs.log import Log
 from flipteam_ros.cli.log_options import add_csv_options, read_csv_columns, split_inputs
@@ -90,7 +91,7 @@ def _read_logs(options: argparse.Namespace) -> tuple[list[Log], list[str]]:
 def _lines(model: Identification) -> Iterator[str]:
     yield from (f"Warning: {warning}" for warning in model.warnings)
     yield f"Steps of {model.dt:g} s, with the state {', '.join(model.state_names)}"
-    for condition, holder, fit in model.distinct_fits():
+    for condition, holder, fit in distinct_fits(model.fits):
         yield (
             f"{holder.value}{condition and ' in '}{condition}, from {fit.steps} steps, "
             f"fitted up to {fit.fitted_ahead:g} s ahead"
@@ -131,7 +132,7 @@ def _error_table(fit: Fit, names: tuple[str, ...]) -> Iterator[str]:
 def _figure(model: Identification) -> "Figure":
     from matplotlib.figure import Figure
 
-    fits, names = model.distinct_fits()[:_PLOTTED_FITS], model.state_names[:_PLOTTED_STATES]
+    fits, names = distinct_fits(model.fits)[:_PLOTTED_FITS], model.state_names[:_PLOTTED_STATES]
     figure = Figure((1 + 3.2 * len(fits), 1.2 + 2.3 * len(names)), constrained_layout=True)
     grid = figure.subplots(len(names), len(fits), sharex=True, sharey="row", squeeze=False)
     for column, (condition, holder, fit) in enumerate(fits):

@@ -96,6 +96,8 @@ class Term:
     fields: tuple[str, ...]
     steps_back: int
     """How many steps of history it needs: 1 for a rate, 2 for a rate's rate."""
+    wraps: bool
+    """Whether it takes an angle round to within half a turn of zero."""
     _tree: _Node
 
     def value(self, lookup: Lookup, dt: float) -> Value:
@@ -105,7 +107,7 @@ class Term:
 
 def field_term(name: str) -> Term:
     """The term that is just this field."""
-    return Term(name, name, (name,), 0, _Field(name))
+    return Term(name, name, (name,), 0, False, _Field(name))
 
 
 def parse_term(text: str, is_field: Callable[[str], bool]) -> Term:
@@ -120,7 +122,8 @@ def parse_term(text: str, is_field: Callable[[str], bool]) -> Term:
     parser = _Parser(formula, is_field)
     tree = parser.parse()
     name = named[1].strip() if named else text
-    return Term(name, formula, tuple(dict.fromkeys(parser.fields)), parser.steps_back, tree)
+    fields = tuple(dict.fromkeys(parser.fields))
+    return Term(name, formula, fields, parser.steps_back, parser.wraps, tree)
 
 
 def term_for_entry(term: Term, index: int) -> Term:
@@ -169,6 +172,7 @@ class _Parser:
     def __init__(self, text: str, is_field: Callable[[str], bool]) -> None:
         self.fields: list[str] = []
         self.steps_back = 0
+        self.wraps = False
         self._rest = text
         self._is_field = is_field
         self._calls: list[str] = []
@@ -243,6 +247,7 @@ class _Parser:
         if len(self._calls) > MAX_NESTING:
             raise TermError(f"the limit is {MAX_NESTING} brackets within each other: use fewer")
         self.steps_back = max(self.steps_back, self._calls.count("rate"))
+        self.wraps |= function in _TURNS
         inner = self._sum()
         if not self._take(")"):
             raise TermError("a bracket is never closed: add )")

@@ -155,7 +155,7 @@ def test_a_path_that_is_replanned_from_the_robot_does_not_flatter_it(kept, landi
         return after * kept + landing * random.normal(size=2) if step % 10 == 9 else after
 
     fit = identify(linear_drive(TURNS, loops=SLOW, disturb=replan))
-    assert said(fit, "jumps back") and fit["left_out"]["resets"] > 400
+    assert said(fit, "the state jumps") and fit["left_out"]["resets"] > 400
     for holder, loop in zip(("human", "autonomy"), SLOW, strict=True):
         assert np.diag(fit[holder]["closed_loop"]) == pytest.approx(np.diag(loop), abs=0.03)
     assert np.sqrt(np.diag(fit["process_noise"])) == pytest.approx(NOISE, rel=0.08)
@@ -282,3 +282,21 @@ def test_conditions_share_their_noise_unless_it_differs(louder, identify):
         *(np.diag(part["process_noise"]) for part in (fit["conditions"]["poor"], fit))
     )
     assert ratio == pytest.approx([louder**2] * 2, rel=0.15 * (louder > 1))
+
+
+def test_one_leap_does_not_become_a_rate(identify):
+    log = delayed_drive(300)
+    clean = identify(log, state="e,rate(e)")
+    fit = identify(
+        {**log, "e": log["e"] + np.interp(log["t"], [100, 100.001, 110], [0, 1, 0])},
+        state="e,rate(e)",
+    )
+    assert said(fit, "the state jumps") and fit["warnings"] == []
+    assert fit["process_noise"][1][1] == pytest.approx(clean["process_noise"][1][1], rel=0.5)
+
+
+def test_samples_that_come_in_bursts_are_all_used(identify):
+    log = delayed_drive(120, rate=100)
+    rows = np.arange(len(log["t"]))
+    fit = identify({**log, "t": rows // 3 * 0.03 + rows % 3 * 1e-4}, state="e,rate(e)")
+    assert fit["dt"] == 0.1 and fit["human"]["steps"] + fit["autonomy"]["steps"] > 1150

@@ -8,6 +8,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from flipteam_ros.analysis.logs.log import Log
 from flipteam_ros.game.arrays import Flags, Floats, Indices
+from flipteam_ros.wiring.terms import fields_of
 
 DEVIATION_PER_MEDIAN = 1.4826
 """A normal variable's standard deviation, over the median of its size."""
@@ -38,12 +39,13 @@ class CleanLog:
 def clean(log: Log) -> CleanLog:
     """Thin the log to its fresh samples, and mark those that say nothing about who drives how."""
     held_field, rows = _fresh_rows(log)
-    inputs = log.inputs[rows]
+    inputs = np.where(np.isfinite(log.inputs[rows]), log.inputs[rows], math.nan)
     glitches = np.column_stack([_glitches(column) for column in inputs.T])
     log = replace(log, times=log.times[rows], inputs=np.where(glitches, math.nan, inputs))
     signals = levels(log)
     still = _frozen(log) | _quiet(signals, log.period)
-    return CleanLog(log, still, _resets(log, signals, still), held_field, int(glitches.sum()))
+    reset = _resets(log, signals, still) | _leaps_under_a_rate(log)
+    return CleanLog(log, still, reset, held_field, int(glitches.sum()))
 
 
 def levels(log: Log) -> Floats:
@@ -68,7 +70,7 @@ def wrapping_angles(log: Log) -> list[str]:
                     f"follows: write {function}({name if term.steps_back else term.formula}) in "
                     "its place"
                     for term in log.terms
-                    if name in term.fields and "wrap" not in term.formula
+                    if name in term.fields and not term.wraps
                 ]
     return warnings
 
@@ -111,8 +113,7 @@ def _glitches(column: Floats) -> Flags:
     """Lone samples far off a smooth curve, and codes such as -999 that stand for no value."""
     finite = np.isfinite(column)
     if not finite.any():
-        return np.isinf(column)
-    column = np.where(finite, column, math.nan)
+        return finite
     offsets = np.abs(column - np.median(column[finite]))
     into, out = np.diff(column, prepend=math.nan), np.diff(column, append=math.nan)
     spread, step = np.percentile(offsets[finite], 80), _deviation(into)
@@ -172,6 +173,18 @@ def _resets(log: Log, signals: Floats, still: Flags) -> Flags:
     if share:
         resets |= log_odds + math.log(2 * share) > 0
     return resets
+
+
+def _leaps_under_a_rate(log: Log) -> Flags:
+    """A field that leaps, as a range does when another car cuts in, has no rate to speak of."""
+    leaps = np.zeros(len(log.times), dtype=bool)
+    in_rates = fields_of(term for term in log.terms if term.steps_back and not term.wraps)
+    for field in in_rates:
+        size = np.abs(np.diff(log.inputs[:, log.fields.index(field)], prepend=math.nan))
+        size[np.diff(log.times, prepend=0) > 1.6 * log.period] = math.nan
+        around = np.maximum(np.roll(size, 1), np.roll(size, -1))
+        leaps |= size > np.maximum(2 * _SPIKE_DEVIATIONS * _deviation(size), 5 * around)
+    return leaps
 
 
 def _undo_the_error(before: Floats, jumps: Floats, samples: int) -> bool:

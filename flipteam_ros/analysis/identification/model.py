@@ -1,7 +1,7 @@
 """The model that a set of logs determines, and what its user should know about it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,9 +18,20 @@ from flipteam_ros.analysis.identification.conditions import (
     find_poor_regime,
     labelled_means,
 )
-from flipteam_ros.analysis.identification.regression import Fit, UndeterminedError, fit_closed_loop
+from flipteam_ros.analysis.identification.regression import (
+    Fit,
+    UndeterminedError,
+    check_excitation,
+    fit_closed_loop,
+)
+from flipteam_ros.analysis.identification.review import (
+    Fits,
+    describe,
+    distinct_fits,
+    failures,
+    suggestions,
+)
 from flipteam_ros.analysis.identification.windows import (
-    LEAD_SECONDS,
     Windows,
     choose_dt,
     cut_windows,
@@ -37,16 +48,9 @@ from flipteam_ros.gate import OverrideEstimate, OverrideEstimator
 from flipteam_ros.wiring.terms import Term
 
 _SUSPICIOUS_DT = 5.0
-_NO_BETTER = 0.95
-"""A model that leaves this share of a baseline's error has not beaten it."""
 _OTHER_NOISE = 2.0
 _MOST_NOISE_GAIN = 4.0
 """The filter of conditions adapts to a step's noise that is this much less than stated."""
-_USEFUL_RATE = 0.05
-_LARGE_OFFSET = 0.8
-"""A mean that is this share of a state's size."""
-
-Fits = dict[str, dict[Holder, Fit]]
 
 
 class Reaction(NamedTuple):
@@ -65,7 +69,6 @@ class Identification:
     dt: float
     terms: tuple[Term, ...]
     fits: Fits
-    """By condition. The default one, named "", has both holders; the others may have one."""
     means: dict[str, Means]
     found_conditions: bool
     """Whether the conditions were found without labels, so that nobody can announce them."""
@@ -81,10 +84,6 @@ class Identification:
     def state_names(self) -> tuple[str, ...]:
         """A name for each term."""
         return tuple(term.name for term in self.terms)
-
-    def distinct_fits(self) -> list[tuple[str, Holder, Fit]]:
-        """Each fit once, with the first condition and the holder that it serves."""
-        return _distinct(self.fits)
 
     def as_json(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -126,6 +125,7 @@ def fit_model(
         notes.append(f"a step is {dt:g} s: if the times are not in seconds, use --time-unit")
     default = default_label(logs)
     windows, left_out = _windows(_dense_enough(cleaned, dt, notes), dt, default)
+    file_notes = list(notes)
     means = labelled_means(logs, default, notes)
     if len(means) + bool(default) > MAX_CONDITIONS:
         raise AnalysisError(
@@ -149,7 +149,12 @@ def fit_model(
     for done, holder in enumerate(Holder):
         report(0.8 + 0.1 * done)
         own = searched if holder is Holder.AUTONOMY else {}
-        own = own or _fit_holder(holder, windows[holder], names, dt, bool(means), notes)
+        try:
+            own = own or _fit_holder(holder, windows[holder], names, dt, bool(means), notes)
+        except UndeterminedError as error:
+            reasons = ", ".join(f"{count} for {why}" for why, count in left_out.items() if count)
+            told = [str(error), f"Steps of {dt:g} s left out: {reasons or 'none'}", *file_notes]
+            raise UndeterminedError("\n".join(told)) from error
         for condition, fit in own.items():
             fits.setdefault(condition, {})[holder] = fit
     if default:
@@ -172,15 +177,9 @@ def fit_model(
         override_probability=estimator.estimate(),
         reaction=_reaction([seconds for log in logs for seconds in log.reactions]),
         left_out=dict(left_out),
-        warnings=[*_failures(fits, names), *warnings],
-        notes=[*notes, *_suggestions(fits, terms)],
+        warnings=[*failures(fits, names), *warnings],
+        notes=[*notes, *suggestions(fits, terms)],
     )
-
-
-def describe(holder: Holder, condition: str = "") -> str:
-    """A regime, as a sentence names it."""
-    who = "the human" if holder is Holder.HUMAN else "autonomy"
-    return f"{who} in {condition}" if condition else who
 
 
 def _shared_terms(logs: Sequence[Log]) -> tuple[Term, ...]:
@@ -197,6 +196,13 @@ def _shared_terms(logs: Sequence[Log]) -> tuple[Term, ...]:
             )
         if (np.abs(log.inputs[np.isfinite(log.inputs)]) > MAX_ENTRY**0.5).any():
             raise AnalysisError(f"{log.name} has states too large to plan with: rescale them")
+    for column, field in enumerate(logs[0].fields):
+        known = (log.inputs[:, column] for log in logs if log.fields == logs[0].fields)
+        values = np.concatenate([values[np.isfinite(values)] for values in known])
+        if not len(values):
+            raise AnalysisError(
+                f"{field} has no value while it is known who drives: choose another"
+            )
     return logs[0].terms
 
 
@@ -215,7 +221,7 @@ def _cleaned(logs: Sequence[Log], notes: list[str], progress: Progress) -> list[
         notes.append(f"{glitches} values far from their neighbours were taken for gaps")
     if resets := sum(int(each.reset.sum()) for each in cleaned):
         notes.append(
-            f"the state jumps back {resets} times, as it does with a new path or lane: "
+            f"the state jumps {resets} times, as it does with a new path, lane or target: "
             "only the motion between the jumps was fitted"
         )
     return cleaned
@@ -286,6 +292,7 @@ def _search(
 ) -> tuple[dict[str, Fit], dict[str, Means]]:
     """Autonomy's fits and the means by condition, or nothing if it has just one regime."""
     try:
+        check_excitation(windows.start, windows.after, names)
         search = find_poor_regime(windows, dt, progress)
         good, poor = (
             fit_closed_loop(part, names, dt, for_detection=True)
@@ -312,7 +319,7 @@ def _process_noises(fits: Fits) -> dict[str, Floats]:
         variances = np.array([np.diagonal(noise) for noise in noises.values()])
         if (variances.max(axis=0) > _OTHER_NOISE * variances.min(axis=0)).any():
             return noises
-    distinct = [fit for *_, fit in _distinct(fits)]
+    distinct = [fit for *_, fit in distinct_fits(fits)]
     limit = _MOST_NOISE_GAIN if len(fits) > 1 else np.inf
     scaled = [min(fit.noise_gain, limit) * fit.noise for fit in distinct]
     return dict.fromkeys(fits, np.average(scaled, 0, [fit.steps for fit in distinct]))
@@ -322,62 +329,6 @@ def _reaction(seconds: list[float]) -> Reaction | None:
     if not seconds:
         return None
     return Reaction(float(np.median(seconds)), min(seconds), max(seconds), len(seconds))
-
-
-def _distinct(fits: Fits) -> list[tuple[str, Holder, Fit]]:
-    first: dict[Fit, tuple[str, Holder, Fit]] = {}
-    for condition, both in fits.items():
-        for holder, fit in both.items():
-            first.setdefault(fit, (condition, holder, fit))
-    return list(first.values())
-
-
-def _failures(fits: Fits, names: tuple[str, ...]) -> Iterator[str]:
-    """Where a model does not beat a guess that needs no model."""
-    for condition, holder, fit in _distinct(fits):
-        start = f"the model of {describe(holder, condition)} predicts no better than"
-        last = fit.predictions[-1]
-        over_zero = np.array([each.model / (each.zero + 1e-300) for each in fit.predictions])
-        failing = [
-            f"{name} ({ratio:.2f} times its error)"
-            for name, ratio in zip(names, last.ratios, strict=True)
-            if ratio >= _NO_BETTER
-        ]
-        if failing:
-            yield f"{start} no change at {last.seconds:g} s, for {' and '.join(failing)}"
-        elif (
-            np.append(over_zero, fit.one_step.model / (fit.one_step.zero + 1e-300)) >= _NO_BETTER
-        ).all():
-            yield f"{start} zero: a state says nothing about the next, so log it more often"
-        elif over_zero.max() > 1 / _NO_BETTER**2:
-            lead, state = np.unravel_index(over_zero.argmax(), over_zero.shape)
-            yield (
-                f"{start} zero at {fit.predictions[lead].seconds:g} s, for {names[state]} "
-                f"({over_zero.max():.2f} times its error)"
-            )
-
-
-def _suggestions(fits: Fits, terms: tuple[Term, ...]) -> Iterator[str]:
-    distinct = _distinct(fits)
-    for condition, holder, fit in distinct:
-        who, reach = describe(holder, condition), fit.predictions[-1].seconds
-        if fit.spectral_radius > 1:
-            yield f"the loop of {who} is unstable (radius {fit.spectral_radius:.3f})"
-        if reach < 0.8 * LEAD_SECONDS[-1]:
-            yield f"{who} has too few unbroken stretches to be judged beyond {reach:g} s"
-    formulas = {term.formula.replace(" ", "") for term in terms}
-    for state, term in enumerate(terms):
-        gain, who = max((fit.rate_gain[state], describe(h, c)) for c, h, fit in distinct)
-        rate = f"rate({term.formula})"
-        if gain >= _USEFUL_RATE and not term.steps_back and rate.replace(" ", "") not in formulas:
-            yield f"add {rate} to --state: for {who}, {term.name} would have {gain:.0%} less error"
-        offsets = [fit.mean[state] / (fit.one_step.zero[state] + 1e-300) for *_, fit in distinct]
-        if min(offsets) > _LARGE_OFFSET or max(offsets) < -_LARGE_OFFSET:
-            mean = np.mean([fit.mean[state] for *_, fit in distinct])
-            yield (
-                f"{term.name} stays near {mean:.3g}, but a state should return to zero: subtract "
-                f"its target, as in {term.formula} {'-' if mean > 0 else '+'} {abs(mean):.3g}"
-            )
 
 
 def _fit_as_json(fit: Fit) -> dict[str, Any]:

@@ -16,6 +16,8 @@ from flipteam_ros.analysis.identification.windows import LEAD_SECONDS, Windows, 
 from flipteam_ros.game.arrays import Flags, Floats, Indices
 
 FOLDS = 5
+NO_BETTER = 0.95
+"""A model that leaves this share of a baseline's error has not beaten it."""
 
 _STEPS_FOR_EACH_STATE = 10
 _LEAST_WINDOWS = 15
@@ -24,6 +26,8 @@ _TRIMMING_ROUNDS = 8
 _LEAST_INDEPENDENCE = 1e-4
 _LARGEST_STANDARD_ERROR = 0.25
 """Of an entry, with every state measured in units of its own size."""
+_MOSTLY = 0.95
+"""With fewer ordinary steps, the outliers are no rare gusts but part of the motion."""
 _NOISELESS = 0.005
 _LEAST_MEMORY = 0.05
 _ONE_STEP_WEIGHT = 0.1
@@ -101,7 +105,7 @@ def fit_closed_loop(
     A fit `for_detection` keeps exact what has no noise, such as a state's tie to its rate. Bending
     that can help a forecast, but a filter would take it for overwhelming evidence.
     """
-    _check_excitation(windows.start, windows.after, names)
+    check_excitation(windows.start, windows.after, names)
     sizes = _root_mean_square(windows.start)
     start, ahead = windows.start / sizes, windows.ahead / sizes
     after, folds = ahead[:, 0], _folds(windows.log)
@@ -125,7 +129,8 @@ def fit_closed_loop(
     loops = [_trimmed_least_squares(start[folds != f], after[folds != f])[0] for f in range(FOLDS)]
     errors, fitted_ahead = errors_of(loops), dt
     has_memory = len(leads) > 1 and _has_memory(after - start @ matrix.T, ordinary)
-    if has_memory:
+    is_no_better = (errors.sum(axis=0)[-1] > NO_BETTER**2 * no_change[-1]).any()
+    if len(leads) > 1 and (has_memory or is_no_better or ordinary.mean() < _MOSTLY):
         free = noisy_directions(after - start @ matrix.T) if for_detection else np.eye(len(names))
         rests = [_Moments._make(map(np.subtract, whole, part)) for part in held_out]
         far_loops = [
@@ -293,7 +298,7 @@ def _rate_gain(start: Floats, behind: Floats, ahead: Floats, folds: Indices) -> 
 def _standard_error(
     before: Floats, after: Floats, matrix: Floats, names: tuple[str, ...]
 ) -> Floats:
-    _check_excitation(before, after, names)
+    check_excitation(before, after, names)
     leverage = np.diag(np.linalg.inv(before.T @ before))
     errors = np.outer(_root_mean_square(after - before @ matrix.T), np.sqrt(leverage))
     if errors.max() > _LARGEST_STANDARD_ERROR:
@@ -305,14 +310,15 @@ def _standard_error(
     return errors
 
 
-def _check_excitation(before: Floats, after: Floats, names: tuple[str, ...]) -> None:
+def check_excitation(before: Floats, after: Floats, names: tuple[str, ...]) -> None:
+    """Raise `UndeterminedError` unless there are enough steps, with states that vary apart."""
     count, needed = len(before), _STEPS_FOR_EACH_STATE * (len(names) + 1)
     if count < needed:
         raise UndeterminedError(
             f"there are {count} usable steps, and at least {needed} are needed: record longer"
         )
     for name, old, new in zip(names, before.T, after.T, strict=True):
-        if not old.any() or (old == new).all():
+        if not _root_mean_square(old) or (old == new).all():
             raise UndeterminedError(f"{name} never changes: leave it out of the state")
     _, strengths, directions = np.linalg.svd(
         before / _root_mean_square(before), full_matrices=False

@@ -104,16 +104,19 @@ def cut_windows(
     log = cleaned.log
     times, states = log.times, log.states(dt)
     ratio = dt / log.period
-    on_samples = abs(ratio / round(ratio) - 1) <= _RATE_TOLERANCE
+    on_samples = not log.longest_interval and abs(ratio / round(ratio) - 1) <= _RATE_TOLERANCE
+    longest = log.longest_interval or 1.5 * log.period
     slack = log.period / 2 if on_samples else 0.0
-    first = np.arange(0, len(times), round(ratio) if on_samples else math.ceil(ratio))
+    first = np.arange(
+        0, len(times), round(ratio) if on_samples else math.ceil(ratio - _RATE_TOLERANCE)
+    )
     first = first[times[first] + dt - slack <= times[-1]]
 
     stretch = np.searchsorted(log.changes, times, "right") - 1
     opens = np.searchsorted(log.changes, times[first] + _PROMPT_CHANGE * log.period, "right") - 1
     stopped = np.array([regime.stopped for regime in log.regimes])
     stills, resets = np.cumsum(cleaned.still), np.cumsum(cleaned.reset)
-    silences = np.cumsum(np.diff(times, prepend=times[0]) > max(_SILENCE, 2.5 * log.period))
+    silences = np.cumsum(np.diff(times, prepend=times[0]) > max(_SILENCE, 1.7 * longest))
     memory = max(term.steps_back for term in log.terms) * dt
     oldest = np.searchsorted(times, times[first] - memory + log.period / 4, "right") - 1
 
@@ -126,7 +129,7 @@ def cut_windows(
         else:
             interval = np.maximum(times[last] - times[last - 1], 1e-9)
             after = after - (overshoot / interval)[:, None] * (after - states[last - 1])
-            lost = (overshoot < 0) | (interval > max(1.5 * log.period, dt / 2))
+            lost = (overshoot < 0) | (interval > max(longest, dt / 2))
         lost |= silences[last] != silences[first]
         stands = cleaned.still[first] | (stills[last] != stills[first])
         return after, {

@@ -58,12 +58,27 @@ class Log:
     @cached_property
     def period(self) -> float:
         """The usual time between samples, whatever the gaps and the jitter."""
-        intervals = np.diff(self.times)
+        return float(self._usual_intervals[0].mean())
+
+    @cached_property
+    def longest_interval(self) -> float | None:
+        """The longest time between samples that is no gap, or None if they keep a steady beat."""
+        intervals, is_steady = self._usual_intervals
+        return None if is_steady else float(intervals.max())
+
+    @cached_property
+    def _usual_intervals(self) -> tuple[Floats, bool]:
+        intervals = np.sort(np.diff(self.times))
         intervals = intervals[intervals > 0]
         if not len(intervals):
             raise AnalysisError(f"{self.name} has no two states at different times: record longer")
-        median = np.sort(intervals)[len(intervals) // 2]
-        return float(intervals[(intervals > 0.4 * median) & (intervals < 1.6 * median)].mean())
+        median = intervals[len(intervals) // 2]
+        on_the_beat = intervals[(intervals > 0.4 * median) & (intervals < 1.6 * median)]
+        unbroken = intervals[intervals <= 2 * intervals[len(intervals) * 9 // 10]]
+        is_steady = (
+            len(on_the_beat) > 0.6 * len(intervals) and on_the_beat.sum() > unbroken.sum() / 3
+        )
+        return on_the_beat if is_steady else unbroken, is_steady
 
     def states(self, dt: float) -> Floats:
         """The state at each time, as an arbiter whose plan has steps of `dt` would compute it.
