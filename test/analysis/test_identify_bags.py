@@ -15,7 +15,7 @@ def test_ten_minutes_recover_the_vehicle_its_plan_and_p(flipteam, tmp_path):
     bag = write_recording(tmp_path / "bag", entries_of(world, plans, live))
     fit = flipteam("identify", bag, "--out", tmp_path / "fitted.yaml")
     assert (fit["dt"], fit["state_names"]) == (0.1, ["lateral_error", "heading_error"])
-    assert largest_error(fit, world.problem) < 0.02
+    assert largest_error(fit, world.problem) < 0.02 and fit["warnings"] == []
     assert cost_ratio(world, plans, tmp_path / "fitted.yaml") == pytest.approx(1, abs=0.05)
     p = fit["override_probability"]
     assert p["attempts"] == live.overrides.estimate().attempts

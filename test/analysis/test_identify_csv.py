@@ -126,6 +126,14 @@ def test_the_flags_value_for_autonomy_can_be_given(identify):
     )
 
 
+def test_labels_that_differ_only_in_case_are_one_condition(identify):
+    rows = [[*row, "wet" if index >= 300 else ""] for index, row in enumerate(ROWS)]
+    plain = identify(text_of(rows, [*HEADER, "road"]), "--condition", "road")
+    rows[300][-1] = rows[420][-1] = "WET"
+    assert identify(text_of(rows, [*HEADER, "road"]), "--condition", "road") == plain
+    assert list(plain["conditions"]) == ["wet"]
+
+
 def test_a_state_may_be_a_sum_of_columns(identify):
     rows = [[t, x + 2 * y, y, flag] for t, x, y, flag in ROWS]
     fit = identify(text_of(rows), "--state", "gap=Offset - 2*cap,cap")

@@ -32,7 +32,10 @@ def read_bag_log(
             f"{bag} has no states: give --state-topic TOPIC, with --state FIELD,FIELD unless its "
             "type has just one field"
         )
-    stop_edges = np.array([edge for stop in history.stops for edge in (stop.start, stop.end)])
+    # While a guard moves the machine, it says no more about the holder than a stop does.
+    pauses = [(each.start, each.end) for each in history.stops]
+    pauses += [(each.start, each.end) for each in history.guards]
+    stop_edges = np.array(sorted(pauses)).ravel()
     changes, conditions = zip(*replay.conditions, strict=True)
     edges = np.unique([*(span.start for span in history.spans()), *stop_edges, *changes])
     stopped = np.searchsorted(stop_edges, edges, side="right") % 2

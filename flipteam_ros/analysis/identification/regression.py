@@ -16,11 +16,11 @@ from flipteam_ros.analysis.identification.windows import LEAD_SECONDS, Windows, 
 from flipteam_ros.game.arrays import Flags, Floats, Indices
 
 FOLDS = 5
-NO_BETTER = 0.95
-"""A model that leaves this share of a baseline's error has not beaten it."""
 
 _STEPS_FOR_EACH_STATE = 10
 _LEAST_WINDOWS = 15
+_LEAST_LASTING = 0.15
+"""Where fewer windows outlast the changes of holder, it is those that something odd befell."""
 _OUTLIER_DEVIATIONS = 5.0
 _TRIMMING_ROUNDS = 8
 _LEAST_INDEPENDENCE = 1e-4
@@ -112,7 +112,9 @@ def fit_closed_loop(
     matrix, ordinary = _trimmed_least_squares(start, after)
     standard_error = _standard_error(start[ordinary], after[ordinary], matrix, names)
 
-    lasting = np.isfinite(ahead[:, :, 0]).sum(axis=0) >= _LEAST_WINDOWS
+    lasting = np.isfinite(ahead[:, :, 0]).sum(axis=0) >= max(
+        _LEAST_WINDOWS, _LEAST_LASTING * len(start)
+    )
     leads, ahead = np.array(leads_for(dt))[lasting], ahead[:, lasting]
     judged = (leads > 1) | (dt >= 0.7 * LEAD_SECONDS[0]) | (len(leads) == 1)
     held_out = [_moments(start[folds == fold], ahead[folds == fold]) for fold in range(FOLDS)]
@@ -129,8 +131,7 @@ def fit_closed_loop(
     loops = [_trimmed_least_squares(start[folds != f], after[folds != f])[0] for f in range(FOLDS)]
     errors, fitted_ahead = errors_of(loops), dt
     has_memory = len(leads) > 1 and _has_memory(after - start @ matrix.T, ordinary)
-    is_no_better = (errors.sum(axis=0)[-1] > NO_BETTER**2 * no_change[-1]).any()
-    if len(leads) > 1 and (has_memory or is_no_better or ordinary.mean() < _MOSTLY):
+    if len(leads) > 1 and (has_memory or ordinary.mean() < _MOSTLY):
         free = noisy_directions(after - start @ matrix.T) if for_detection else np.eye(len(names))
         rests = [_Moments._make(map(np.subtract, whole, part)) for part in held_out]
         far_loops = [

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flipteam_ros.analysis.identification.regression import NO_BETTER, Fit
+from flipteam_ros.analysis.identification.regression import Fit
 from flipteam_ros.analysis.identification.windows import LEAD_SECONDS
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.wiring.terms import Term
@@ -12,6 +12,8 @@ from flipteam_ros.wiring.terms import Term
 Fits = dict[str, dict[Holder, Fit]]
 """By condition. The default one, named "", has both holders; the others may have one."""
 
+_NO_BETTER = 0.95
+"""A model that leaves this share of a baseline's error has not beaten it."""
 _USEFUL_RATE = 0.05
 _LARGE_OFFSET = 0.8
 """A mean that is this share of a state's size."""
@@ -41,15 +43,15 @@ def failures(fits: Fits, names: tuple[str, ...]) -> Iterator[str]:
         failing = [
             f"{name} ({ratio:.2f} times its error)"
             for name, ratio in zip(names, last.ratios, strict=True)
-            if ratio >= NO_BETTER
+            if ratio >= _NO_BETTER
         ]
         if failing:
             yield f"{start} no change at {last.seconds:g} s, for {' and '.join(failing)}"
         elif (
-            np.append(over_zero, fit.one_step.model / (fit.one_step.zero + 1e-300)) >= NO_BETTER
+            np.append(over_zero, fit.one_step.model / (fit.one_step.zero + 1e-300)) >= _NO_BETTER
         ).all():
             yield f"{start} zero: a state says nothing about the next, so log it more often"
-        elif over_zero.max() > 1 / NO_BETTER**2:
+        elif over_zero.max() > 1 / _NO_BETTER**2:
             lead, state = np.unravel_index(over_zero.argmax(), over_zero.shape)
             yield (
                 f"{start} zero at {fit.predictions[lead].seconds:g} s, for {names[state]} "

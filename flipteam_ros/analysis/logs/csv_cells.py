@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from array import array
 from datetime import datetime, timezone
 
@@ -55,7 +56,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 def plain_label(label: str) -> str:
     """One spelling for labels that differ only in case, or as 2 does from 2.0."""
-    return re.sub(r"(?<=\d)[.,]0*$", "", label.strip().casefold())
+    return re.sub(r"(?<=\d)[.,]0*$", "", unicodedata.normalize("NFC", label).strip().casefold())
 
 
 def truth_of(label: str) -> float | None:

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -125,7 +126,8 @@ def read_csv_logs(
     if not files:
         raise max(errors, key=_nearness)
     meanings = _flag_meanings(list(files.values()), names, notes)
-    return [log for file in files.values() for log in _logs(file, meanings)], notes
+    spellings = _spellings(files.values())
+    return [log for file in files.values() for log in _logs(file, meanings, spellings)], notes
 
 
 def _nearness(error: FlipTeamError) -> float:
@@ -207,9 +209,22 @@ def _flag_meanings(files: list[_CsvFile], names: CsvColumns, notes: list[str]) -
     return meanings
 
 
-def _logs(file: _CsvFile, meanings: dict[str, float]) -> list[Log]:
+def _spellings(files: Iterable[_CsvFile]) -> dict[str, str]:
+    """For each plain label of a condition, the way in which it is most often written."""
+    counts: Counter[str] = Counter()
+    for file in files:
+        for position, rows in zip(
+            *np.unique(file.condition.values, return_counts=True), strict=True
+        ):
+            if np.isfinite(position):
+                counts[file.condition.labels[int(position)]] += int(rows)
+    return {plain_label(label): label for label, _ in reversed(counts.most_common())}
+
+
+def _logs(file: _CsvFile, meanings: dict[str, float], spellings: dict[str, str]) -> list[Log]:
     meaning_of = np.array([*(meanings[plain_label(text)] for text in file.flag.labels), math.nan])
-    conditions = [*file.condition.labels, ""]
+    conditions = [*(spellings[plain_label(label)] for label in file.condition.labels), ""]
+    first_places = np.array([conditions.index(name) for name in conditions])
     logs: list[Log] = []
     for run in file.runs:
         times, flags = file.times[run], _cells(file.flag, run)
@@ -217,7 +232,7 @@ def _logs(file: _CsvFile, meanings: dict[str, float]) -> list[Log]:
         autonomy = meaning_of[np.nan_to_num(_held_throughout(flags), nan=-1).astype(int)] == 1
         inputs = np.column_stack([_held(column, times, 1.5) for column in file.inputs[run].T])
         inputs[~known] = math.nan
-        condition = np.nan_to_num(_cells(file.condition, run), nan=-1).astype(int)
+        condition = first_places[np.nan_to_num(_cells(file.condition, run), nan=-1).astype(int)]
         codes = np.column_stack([autonomy, condition, _cells(file.stop, run) == 1])
         begins = np.append(True, np.diff(codes, axis=0).any(axis=1))
         attempts = _cells(file.attempt, run)
