@@ -5,8 +5,10 @@ import signal
 from arbiter_rig import PATIENT, Rig, speed_of, stamped, twist
 from geometry_msgs.msg import Twist
 from ros_harness import LATCHED
+from sensor_msgs.msg import Joy
 from std_msgs.msg import Bool, Float64MultiArray, String
 
+from flipteam_ros.game import problem_from_parameters, save_plan, solve
 from flipteam_ros.msg import Intervention, OverrideEstimate
 from flipteam_ros.resources import resource_path
 
@@ -125,3 +127,85 @@ def test_p_is_learned_from_attempts_and_the_planner_follows(graph):
     assert 0 < estimate.lower < estimate.mean < estimate.upper < 0.5
     graph.wait(lambda: "p = 0.2\n" in planner.output, "a plan for the new p")
     rig.until_logged("p = 0.2\n")
+
+
+def test_a_guard_passes_over_either_holder_and_no_hand_back_excuses_it(graph):
+    sources = {"joystick": 100, "navigation": 10, "emergency_stop": 200}
+    parameters = {
+        "topics": {
+            name: {"topic": name, "priority": priority, "timeout": 2.0}
+            for name, priority in sources.items()
+        }
+    }
+    rig = Rig(graph, parameters)
+    rig.drive("navigation", stamped(2))
+    guard = rig.drive("emergency_stop", stamped(-0.1))
+    rig.until_speed(-0.1)
+    rig.hand_back()
+    assert rig.next_speeds(30) == {-0.1}
+    rig.drive("joystick", stamped(0.5))
+    rig.until(mode="human", source="emergency_stop")
+    assert rig.next_speeds(30) <= {-0.1, 0} and speed_of(rig.outputs[-1]) == -0.1
+    guard.stop()
+    rig.until_speed(0.5)
+
+
+def test_autonomy_drives_only_while_the_dead_mans_button_is_held_and_heard(graph):
+    rig = Rig(graph, PATIENT | {"initial_authority": "autonomy", "joy.deadman_button": 1})
+    rig.drive("autonomy/cmd_vel", stamped(2))
+    pad = rig.drive("joy", Joy(buttons=[0, 0]))
+    assert rig.next_speeds() == {0}
+    for buttons, speed in ([0, 1], 2), ([1, 0], 0), ([0, 1], 2):
+        pad.message = Joy(buttons=buttons)
+        rig.until_speed(speed)
+    pad.stop()
+    rig.until_speed(0)
+    assert rig.until(urgent=True).mode == "autonomy"
+
+
+def test_a_bump_within_the_deadband_takes_nothing_over(graph):
+    rig = Rig(graph, PATIENT | {"takeover_deadband": 0.05})
+    rig.drive("autonomy/cmd_vel", stamped(2))
+    pad = rig.drive("human/cmd_vel", stamped(0))
+    rig.until(source="human")
+    rig.hand_back()
+    rig.until_speed(2)
+    pad.message = stamped(0.001, -0.04)
+    assert rig.next_speeds(30) == {2}
+    pad.message = stamped(0.06)
+    rig.until_speed(0.06)
+
+
+def test_the_output_falls_silent_after_stop_duration(graph):
+    rig = Rig(graph, {"stop_duration": 3.0})
+    pad = rig.drive("human/cmd_vel", stamped(0.5))
+    rig.until_speed(0.5)
+    pad.stop()
+    rig.until_speed(0)
+    # `authority` is repeated once a second, whatever the output does.
+    graph.wait_for_more(rig.authorities, 5)
+    before = len(rig.outputs)
+    graph.wait_for_more(rig.authorities, 2)
+    assert len(rig.outputs) == before and speed_of(rig.outputs[-1]) == 0
+
+
+def test_a_request_that_nobody_answers_turns_urgent_and_then_stops(graph, tmp_path):
+    plan = tmp_path / "unstable.plan"
+    problem = {"dt": 0.1, "horizon": 10, "override_probability": 0.5, "reaction_time": 0.0}
+    for holder, loop in ("human", 0.5), ("autonomy", 2.0):
+        problem |= {f"{holder}.closed_loop": loop, f"{holder}.state_cost": 1}
+        problem[f"{holder}.takeover_cost"] = 0.1
+    save_plan(solve(problem_from_parameters(problem)), plan)
+    parameters = {"plan_file": str(plan), "initial_authority": "autonomy", "takeover_timeout": 2.0}
+    rig = Rig(graph, PATIENT | parameters)
+    rig.drive("autonomy/cmd_vel", stamped(2))
+    rig.until_speed(2)
+    first = len(rig.authorities)
+    rig.drive("state", Float64MultiArray(data=[10.0]))
+    graph.wait(lambda: "nobody took over in time" in rig.authority.reason, "the stop")
+    rig.until_speed(0)
+    stages = [(a.urgent, a.stopped) for a in rig.authorities[first:] if a.advice == "take_over"]
+    assert list(dict.fromkeys(stages))[-3:] == [(False, False), (True, False), (True, True)]
+    assert rig.next_speeds() == {0}
+    rig.drive("human/cmd_vel", stamped(0.5))
+    rig.until_speed(0.5)

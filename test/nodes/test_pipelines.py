@@ -1,12 +1,13 @@
 """The arbiter among other people's topics, types and files."""
 
 import math
+import sys
 
 import pytest
 from arbiter_rig import PATIENT, Rig, seconds_of, stamped, twist
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import Odometry, Path
 from rclpy.qos import ReliabilityPolicy
 from ros_harness import BEST_EFFORT, FLIPTEAM, LATCHED
 from sensor_msgs.msg import Joy
@@ -193,3 +194,42 @@ def test_a_bad_set_up_gets_one_clear_error(graph, ros_args, complaint):
     process = graph.run(*FLIPTEAM, "arbiter", "--ros-args", *ros_args.split())
     assert process.wait() == 2
     assert complaint in process.output and "Traceback" not in process.output
+
+
+@pytest.mark.parametrize(("idle", "keyboard"), [(stamped, twist), (twist, stamped)])
+def test_an_idle_publisher_of_the_other_twist_type_deafens_nobody(graph, idle, keyboard):
+    # One participant allows a topic only one type, so the idle one is a process of its own.
+    kind = type(idle(0)).__name__
+    script = (
+        f"import rclpy, geometry_msgs.msg as m; rclpy.init(); n = rclpy.create_node('idle'); "
+        f"n.create_publisher(m.{kind}, '{graph.namespace}/human/cmd_vel', 1); rclpy.spin(n)"
+    )
+    graph.run(sys.executable, "-c", script)
+    graph.wait(lambda: graph.node.count_publishers("human/cmd_vel"), "the idle publisher")
+    rig = Rig(graph, PATIENT)
+    rig.drive("human/cmd_vel", keyboard(0.5))
+    rig.until_speed(0.5)
+
+
+def test_beside_a_path_on_plan_the_graph_has_one_type_and_the_plan_arrives(graph):
+    graph.publisher(Path, "plan", subscribers=0)
+    graph.start("planner", {"problem_file": str(resource_path("config/vehicle.yaml"))})
+    rig = Rig(graph, PATIENT)
+    rig.drive("state", Float64MultiArray(data=[0.0, 0.0]))
+    graph.wait(lambda: "no advice" not in rig.authority.reason, "the plan to be in use")
+
+    def types_of_plan():
+        return dict(graph.node.get_topic_names_and_types())[f"{graph.namespace}/plan"]
+
+    graph.wait(lambda: types_of_plan() == ["nav_msgs/msg/Path"], "one type on plan")
+    assert "cannot hear" not in rig.process.output
+
+
+def test_as_twist_mux_it_answers_under_both_names(graph):
+    rig = Rig(graph, PATIENT, node="twist_mux", ros_args=["-r", "__node:=twist_mux"])
+    rig.drive("autonomy/cmd_vel", stamped(2))
+    rig.hand_back()
+    rig.node = "flipteam_arbiter"
+    assert rig.call("take_over").success
+    rig.until(mode="human")
+    rig.hand_back()
