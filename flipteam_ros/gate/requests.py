@@ -108,18 +108,25 @@ class TakeoverFlag:
         """In a row, between falses with no takeover among them."""
         self._was_overtaken = False
         self._was_left_on = False
+        self._stamp_of_true: int | None = None
 
     def hear(
         self, now: int, value: bool, delivery: Delivery, takeover_at: float, autonomy_holds: bool
     ) -> Meaning:
-        """What this message means, given the ones before it."""
+        """What this message means, given the ones before it.
+
+        A latched true takes over, as it may have been sent before the gate could hear it.
+        """
+        is_copy = delivery.sent is not None and delivery.sent == self._stamp_of_true
+        if delivery.latched and (is_copy or not value):
+            return Meaning.NOTHING
         is_late = self._clocks.sent_at(now, delivery) < takeover_at
         position = self._position(delivery.sender)
         gap, self._heard_at = now - self._heard_at, now
         self._positions.note(delivery.sender, value)
         self._last_word = value
         if value:
-            self._even_gaps = 0
+            self._even_gaps, self._stamp_of_true = 0, delivery.sent
             is_held = position and (self._is_switch or gap <= _FASTER_THAN_A_FINGER)
             return Meaning.STILL_TAKEN_OVER if is_held else Meaning.TAKE_OVER
         if position:

@@ -40,7 +40,6 @@ class InputKind(Enum):
     FORECAST = "forecast"
 
 
-Role = InputKind
 EVENTS = (InputKind.LOCK, InputKind.REQUEST, InputKind.JOY, InputKind.CONDITION)
 
 
@@ -58,9 +57,10 @@ class Input(NamedTuple):
     """Of the source or lock."""
 
     @property
-    def role(self) -> InputKind:
-        """The same as `kind`."""
-        return self.kind
+    def is_standing(self) -> bool:
+        """Whether a latched value can still hold, and so is fetched."""
+        is_flag = self.kind is InputKind.REQUEST and self.topic == topics.TAKEOVER.name
+        return is_flag or self.kind in (InputKind.LOCK, InputKind.CONDITION)
 
 
 def inputs(settings: Settings, gate: Gate, on_plan: Handler) -> list[Input]:

@@ -6,6 +6,8 @@ from flipteam_ros.wiring import types
 
 
 class Interface(NamedTuple):
+    """A topic or a service, as the reference page lists it."""
+
     name: str
     type_name: str
     description: str
@@ -17,7 +19,9 @@ STATE = Interface(
 INTERVENTION = Interface(
     "intervention", types.INTERVENTION, "Take over or hand back, with the attempt's number."
 )
-TAKEOVER = Interface("takeover", types.BOOL, "True takes over, and false hands back.")
+TAKEOVER = Interface(
+    "takeover", types.BOOL, "True takes over. False hands back: see `takeover_input`."
+)
 PLAN = Interface("plan", types.PLAN, "From the planner. Latched.")
 SPARE_PLAN = Interface(
     "flipteam_plan", types.PLAN, "From the planner, where `plan` has another type, as beside Nav2."

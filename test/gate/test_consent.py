@@ -319,3 +319,19 @@ def test_in_a_log_that_begins_in_mid_run_a_pads_first_zero_is_no_takeover(timeou
     bench.do("join_under_way")
     bench.send("human", 0.0)
     bench.shows(holder=holder)
+
+
+@pytest.mark.parametrize("kind", TakeoverInput)
+@pytest.mark.parametrize("stamp", [None, 7])
+def test_a_switch_latched_on_true_takes_over_and_its_next_false_hands_back(kind, stamp):
+    bench = ready(initial_authority=AUTONOMY, takeover_input=kind)
+    assert flag(bench, True, sent=stamp, latched=True) is HUMAN
+    assert flag(bench, False, 1, latched=True) is HUMAN
+    assert flag(bench, False, 1) is AUTONOMY
+
+
+def test_the_latched_copy_of_a_true_that_was_handed_back_takes_nothing_over():
+    bench = ready()
+    stamp = bench.now
+    assert (flag(bench, True, sent=stamp), flag(bench, False, sent=stamp + 1)) == (HUMAN, AUTONOMY)
+    assert flag(bench, True, sent=stamp, latched=True) is AUTONOMY

@@ -23,14 +23,12 @@ from flipteam_ros.gate import Delivery
 from flipteam_ros.nodes.arbiter import endpoints
 from flipteam_ros.nodes.messages import Message, message_class
 from flipteam_ros.nodes.runtime import GraphTopic, NodeError, Runtime
-from flipteam_ros.wiring import topics
+from flipteam_ros.wiring import topics, types
 from flipteam_ros.wiring.inputs import EVENTS, EventHandler, Handler, Input, InputKind
 from flipteam_ros.wiring.types import MessageError
 
 # A stream is best effort, so that a link that heals delivers no backlog.
 _STREAMS = (InputKind.COMMAND, InputKind.HEARTBEAT, InputKind.STATE)
-# A latched value of these still holds. A latched request is an old one.
-_STANDING = (InputKind.LOCK, InputKind.CONDITION)
 # All publishers share one queue, where a newer true must not be pushed out.
 _EVENT_DEPTH = 100
 _SILENCE_BEFORE_CHANGING_TYPE = 1_000_000_000
@@ -173,7 +171,7 @@ class Inlet:
                     self._drop(live._replace(best_effort=False))
             history = live._replace(latched=True)
             is_latched = qos.durability == DurabilityPolicy.TRANSIENT_LOCAL
-            if is_latched and self.entry.kind in _STANDING and history not in self._subscriptions:
+            if is_latched and self.entry.is_standing and history not in self._subscriptions:
                 self._subscribe(history, self._runtime.node)
 
     def _unheard(self, publishers: list[TopicEndpointInfo]) -> list[str]:
@@ -194,8 +192,8 @@ class Inlet:
         self._unsubscribe()
         kind, node = self.entry.kind, self._runtime.node
         self._subscribe(_Reader(type_name, kind in _STREAMS, kind is InputKind.PLAN), node)
-        if kind is InputKind.LOCK:
-            # From the start, so that an engaged lock need not wait for the next look at the graph.
+        if self.entry.is_standing and type_name == types.BOOL:
+            # From the start, so that a latched true need not wait for the next look at the graph.
             self._subscribe(_Reader(type_name, latched=True), node)
         self.type_name = type_name
 
