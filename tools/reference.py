@@ -14,8 +14,9 @@ _INTRODUCTION = """\
 `python -m tools.reference` writes this page from the declarations in the source.
 
 `ros2 run flipteam_ros NAME` and `flipteam NAME --ros-args ...` start the same node. Every node
-also takes `use_sim_time`. A misspelt key is an error. The arbiter, planner and console take a key
-unlike any of their own to be another node's, as happens under `/**`, and leave it alone.\
+also takes `use_sim_time`. A misspelt key is an error. The arbiter, planner, console and `path_error`
+take a key unlike any of their own to be another node's, as happens under `/**`, and leave it alone.
+[The ideas](concepts.md) explains the terms.\
 """
 _ARBITER = """\
 The node is `flipteam_arbiter`. It needs no parameters, and they are fixed once it runs. The
@@ -25,9 +26,10 @@ priority 10), which stand until a source has another name. There may be {limit} 
 durability, history or reliability of an input or of `cmd_vel_out`.\
 """
 _PLANNER = """\
-The node is `flipteam_planner`. It publishes `plan`, and listens to `override_estimate`. Setting a
-parameter plans again; a bad value is refused with the reason, and the old plan stays. A new p
-from `replan` replaces `override_probability` at every step, but not a condition's own.\
+The node is `flipteam_planner`. It publishes `plan`, or `flipteam_plan` where `plan` has another type,
+and listens to `override_estimate`. Setting a parameter plans again; a bad value is refused with the
+reason, and the old plan stays. A new p from `replan`
+replaces `override_probability` at every step, but not a condition's own.\
 """
 _PROBLEM = """\
 These are the planner's parameters too. `conditions.<name>.<key>` sets any of them for one
@@ -35,7 +37,11 @@ condition. [Modelling](modelling.md) explains them, and how to write a matrix.\
 """
 _CONSOLE = """\
 The node is `flipteam_console`. It publishes `human/cmd_vel` and `intervention`, and listens to
-`authority`.\
+`authority` and `authority/conditions`.\
+"""
+_PATH_ERROR = """\
+The node is `flipteam_path_error`. It hears `path` (nav_msgs/Path) and `odom` (Odometry,
+PoseStamped or PoseWithCovarianceStamped), and publishes `state`. [Nav2](nav2.md) explains it.\
 """
 _SCENARIO = """\
 For `flipteam simulate`, the demo and the simulated nodes. [Simulation](simulation.md) explains
@@ -47,6 +53,7 @@ def page() -> str:
     from flipteam_ros.game import problem_keys
     from flipteam_ros.nodes import console, planner
     from flipteam_ros.nodes.configuration import PARAMS_FILE
+    from flipteam_ros.nodes.path_error import node as path_error
     from flipteam_ros.sim import scenario
     from flipteam_ros.wiring import keys, sources, topics
 
@@ -61,6 +68,7 @@ def page() -> str:
         *("## Planner", _PLANNER, _parameters(planner.PARAMETERS)),
         *("## Problem", _PROBLEM, _parameters(problem_keys.PARAMETERS)),
         *("## Console", _CONSOLE, _parameters(console.PARAMETERS)),
+        *("## path_error", _PATH_ERROR, _parameters(path_error.PARAMETERS)),
         *("## Scenario", _SCENARIO, _parameters(scenario.PARAMETERS)),
         "## Messages",
     ]
