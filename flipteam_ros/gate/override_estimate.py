@@ -8,6 +8,8 @@ _CELLS = 2000
 
 
 class OverrideEstimate(NamedTuple):
+    """p, and the counts behind it."""
+
     mean: float
     lower: float
     upper: float
@@ -34,6 +36,7 @@ class OverrideEstimator:
         self._failures = self._forgetting * self._failures + attempt - 1
 
     def estimate(self) -> OverrideEstimate:
+        """The posterior's mean and interval."""
         # Integrated on a grid, because the arbiter must run without SciPy.
         edges = np.linspace(0, 1, _CELLS + 1)
         centres = (edges[:-1] + edges[1:]) / 2

@@ -11,6 +11,8 @@ Values = tuple[float, ...]
 
 
 class Advice(Enum):
+    """What the person is asked or offered."""
+
     NONE = "none"
     TAKE_OVER = "take_over"
     OVERRIDE = "override"
@@ -18,6 +20,8 @@ class Advice(Enum):
 
 
 class Status(NamedTuple):
+    """Who has authority, what is applied and what is advised, each with its reason."""
+
     holder: Holder
     switches: int
     switch_reason: str
@@ -33,6 +37,7 @@ class Status(NamedTuple):
 
     @property
     def stopped(self) -> bool:
+        """Whether no command is applied: the output is a stop, or ramps toward one."""
         return not self.source
 
     @property

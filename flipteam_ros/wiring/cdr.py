@@ -19,6 +19,7 @@ _TWIST = struct.Struct("<4s6d")
 
 
 def read_twist(data: bytes) -> tuple[Values, None]:
+    """The numbers, and None for the frame that a Twist lacks."""
     try:
         return _READ_NUMBERS[data[1]](data, _STAMP_AT), None
     except (LookupError, struct.error):
@@ -50,10 +51,12 @@ def read_plain_floats(data: bytes) -> Values | None:
 
 
 def write_twist(values: Values) -> bytes:
+    """A serialized Twist."""
     return _TWIST.pack(_LITTLE_ENDIAN, *values)
 
 
 def write_twist_stamped(values: Values, stamp: int, frame: bytes) -> bytes:
+    """A serialized TwistStamped. `stamp` is in nanoseconds."""
     length = len(frame) + 1
     seconds, nanoseconds = divmod(stamp, 1_000_000_000)
     layout = f"<4sIII{_padded(length)}s6d"

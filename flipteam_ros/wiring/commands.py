@@ -22,6 +22,8 @@ _NOT_COMMANDS = ("header", "stamp", "layout")
 
 @dataclass(frozen=True)
 class CommandFormat:
+    """The type of the commands, and which message of it is a stop."""
+
     output_type: str
     stop_fields: Mapping[str, Any]
     """The fields of the stop message that differ from their defaults."""
@@ -33,9 +35,11 @@ class CommandFormat:
         return (self.output_type, *(name for name in others if name != self.output_type))
 
     def reader(self, type_name: str) -> Callable[[Any], Values]:
+        """What turns a decoded command of that type into the gate's numbers."""
         return _READERS.get(type_name) or (lambda m: tuple(_departures(m, self.stop_fields)))
 
     def rate_limits(self, values: Mapping[str, object]) -> RateLimits | None:
+        """The parameters' limits, laid out as those numbers are; None if there are none."""
         linear = keys.LINEAR_LIMIT.read(values) or math.inf
         angular = keys.ANGULAR_LIMIT.read(values) or math.inf
         if linear == angular == math.inf:
@@ -51,6 +55,7 @@ class CommandFormat:
 
 
 def read_command_format(values: Mapping[str, object]) -> CommandFormat:
+    """Check `command_type`, `use_stamped` and `stop_message` against each other."""
     twist = types.TWIST_STAMPED if keys.USE_STAMPED.read(values) else types.TWIST
     output_type = types.read_type(keys.COMMAND_TYPE, values) or twist
     if keys.USE_STAMPED.name in values and output_type in TWISTS and output_type != twist:
@@ -84,8 +89,8 @@ def _twist(twist: Any) -> Values:
 
 def _ackermann(drive: Any) -> Values:
     # The other fields move nothing, but one that is not finite must spoil the command.
-    validity = 0.0 * (drive.steering_angle_velocity + drive.acceleration + drive.jerk)
-    return (drive.speed, drive.steering_angle, validity)
+    others = (drive.steering_angle_velocity, drive.acceleration, drive.jerk)
+    return (drive.speed, drive.steering_angle, 0.0 if all(map(math.isfinite, others)) else math.nan)
 
 
 _READERS: dict[str, Callable[[Any], Values]] = {

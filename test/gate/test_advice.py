@@ -186,3 +186,12 @@ def test_a_finite_horizon_is_stepped_through_once_for_each_plan():
     bench.do("forget_inputs")
     bench.do("state", RETAIN)
     assert plan.asked == (AUTONOMY, 0)
+
+
+def test_the_gate_hands_on_a_forecast_and_tells_its_beliefs():
+    bench = planned(conditions={"glare": ScriptedPlan()})
+    assert bench.gate.dt == 0.1
+    bench.do("state", RETAIN)
+    assert bench.gate.beliefs == {"default": 1.0, "glare": 0.0}
+    bench.do("forecast", [(1.0, "fog")])
+    assert bench.gate.conditions.warning and not bench.gate.conditions.forecast

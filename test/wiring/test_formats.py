@@ -134,3 +134,10 @@ def test_the_timeline_follows_sim_time_runs_on_through_a_pause_and_reports_a_rew
     assert rewinds == []
     assert [at(3, 1.5), at(4, 1.6)] == [13.1, 14.1]
     assert rewinds == [13.1e9]
+
+
+def test_the_first_clock_message_ends_no_wait():
+    timeline = SimulatedTimeline(pytest.fail)
+    times = [timeline.now(simulated, steady) for simulated, steady in ((0, 0), (10**15, 10**8))]
+    assert times == [0, 1]
+    assert timeline.now(10**15 + 10**8, 2 * 10**8) == 1 + 10**8

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+from game_examples import ROVER
 from wiring_messages import Wired, header, message, twist
 
+from flipteam_ros.game import problem_from_parameters, solve
+from flipteam_ros.gate import Delivery
 from flipteam_ros.wiring.types import MessageError
 
 TAKE_OVER, HAND_BACK = 0, 1
@@ -72,3 +75,27 @@ def test_a_missing_button_is_reported_and_the_takeover_still_counts():
         wired.hear("joy", joy(1))
     assert wired.gate.holder.value == "human"
     assert "joy" not in Wired().inputs
+
+
+def test_the_dead_mans_button_is_read_by_its_index_and_a_missing_one_is_not_held():
+    wired = Wired(**{"joy.deadman_button": 1})
+    wired.hear("joy", joy(0, 1))
+    wired.hear("autonomy/cmd_vel", twist(2))
+    assert wired.gate.status.source == "autonomy"
+    with pytest.raises(MessageError, match=r"check joy\.deadman_button"):
+        wired.hear("joy", joy(1))
+    assert wired.gate.status.stopped
+
+
+def test_a_latched_condition_does_not_replace_a_newer_one():
+    wired = Wired()
+    hear = wired.inputs["condition"].handler_for("std_msgs/msg/String")
+
+    def told(name, **delivery):
+        hear(0, message("std_msgs/String", name), Delivery(**delivery))
+        return wired.gate.conditions.condition
+
+    wired.gate.plans(0, solve(problem_from_parameters(ROVER | {"horizon": 20})))
+    assert told("glare", sent=5, latched=True) == "glare"
+    assert told("default", sent=4, latched=True) == "glare"
+    assert told("default", sent=3) == "default"
