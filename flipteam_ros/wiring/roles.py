@@ -55,25 +55,26 @@ _STOPS = _vocabulary(
     6,
     SourceRole.GUARD,
     r"""(e|emergency|soft|hard|safety|safe|auto)?stop(per|ping)? halt (auto|e)?brak(e|es|ing)
-    kill(switch)? aebs? bump(er|ers)? cliff freeze block(all|er) zero(vel|twist) velzero""",
+    kill(switch)? esd aebs? bump(er|ers)? cliff freeze block(all|er) zero(vel|twist) velzero""",
 )
 _CONTROLS = _vocabulary(
     5,
     SourceRole.HUMAN,
     r"""\w*teleop\w* telop \w*joystick\w* \w*keyboard\w* joy(pad|con|node)? gamepad gamecontroller
-    keyop kbd? keyb manual\w* operator rc xbox\w* ps[2345] ds[45] dual(shock|sense) playstation
-    logitech f[37]10 wii(mote)? spacenav spacemouse steamdeck sbus crsf elrs frsky flysky futaba
-    taranis pendant handheld interactivemarkers? twistmarker safety(driver|pilot)""",
+    keyop kbd? keyb man manual\w* operator rc xbox\w* ps[2345] ds[45] dual(shock|sense)
+    playstation logitech f[37]10 wii(mote)? spacenav spacemouse steamdeck sbus crsf elrs frsky
+    flysky futaba taranis pendant handheld interactivemarkers? twistmarker safety(driver|pilot)""",
 )
 _BEHAVIOURS = _vocabulary(
     5,
     SourceRole.AUTONOMY,
     r"""auto autonom\w+ automat(ic|ed|ion) auto(nav|pilot|drive|ware) selfdriv\w+ navi? navstack
     \w*navigat\w+ movebase(flex)? mbf controllerserver \w*plann(er|ing) \w*follow\w*
-    \w*track(er|ing) (auto|un|re)?dock(ing|er)? (auto)?park(ing)? (auto|re)?charg(e|er|ing) homing
-    returnhome servoing explor\w+ frontier wander\w* randomwalk\w* patrol\w* coverage missions?
-    waypoints? goals? goto path traj(ectory)? (pure)?pursuit stanley n?mpc mppi dw[ab] teb lqr
-    recovery behaviou?rs? approach align(er|ment)? chas(e|er|ing) lanekeep\w* teachrepeat""",
+    \w*track(er|ing) (auto|un|re)?dock(er)? \w*docking (auto)?park(ing)? (auto|re)?charg(e|er|ing)
+    homing returnhome servoing explor\w+ frontier wander\w* randomwalk\w* patrol\w* coverage
+    missions? waypoints? goals? goto path traj(ectory)? (pure)?pursuit stanley n?mpc mppi dw[ab] teb
+    lqr recovery behaviou?rs? approach align(er|ment)? chas(e|er|ing) lanekeep\w* teachrepeat
+    calib(rate|ration|rator)?""",
 )
 _PROTECTIONS = _vocabulary(
     4,
@@ -92,9 +93,11 @@ _DEVICES = _vocabulary(
     SourceRole.HUMAN,
     r"""human user remote radio web(ui|app|joy)? app gui ui hmi dashboard (smart|i)?phone android
     ipad tab(let)? pad keys? keypad stick mouse touch(screen|pad)? bluetooth rviz rqt foxglove
-    marker console voice speech gestures? vr""",
+    marker console voice speech gestures? vr commandline terminal""",
 )
 _VOCABULARIES = (_STOPS, _CONTROLS, _BEHAVIOURS, _PROTECTIONS, _REFLEXES, _METHODS, _DEVICES)
+# These tell nothing alone, but `block_nav` is no navigation.
+_BLOCKS = _vocabulary(0, SourceRole.GUARD, "block(ing)? pause cancel disable inhibit lock(out)?")
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
 _NEGATIONS = ("no", "non", "not", "without")
@@ -120,8 +123,8 @@ def assign_roles(
     }
     roles = {name: stated.get(name) or _guess(name, *clues[name], priorities) for name in topics}
     for name in topics.keys() - stated.keys():
-        if roles[name].guessed and _only_a_reflex(*clues[name]):
-            roles[name] = _place_reflex(name, roles, priorities)
+        if roles[name].guessed:
+            roles[name] = _beside_the_people(name, clues[name], roles, priorities)
     if listed:
         return {name: stated.get(name) or _as_listed(name in listed, roles[name]) for name in roles}
     return roles
@@ -153,8 +156,12 @@ def _guess(
     if guess is None:
         return _by_priority(name, priorities, "neither its name nor its topic tells what it is")
     if guess.role is SourceRole.GUARD and priorities[name] == min(priorities.values()):
+        doubt = f"{guess.reason}, but it outranks no source"
+        is_tied = list(priorities.values()).count(priorities[name]) > 1
+        if is_tied and _strength(of_name) == _STOPS.strength:
+            return guess._replace(doubt=doubt)
         # Such as Nav2's commands, after they have been through its collision monitor.
-        return _by_priority(name, priorities, f"{guess.reason}, but it outranks no source")
+        return _by_priority(name, priorities, doubt)
     return guess
 
 
@@ -182,25 +189,34 @@ def _by_priority(name: str, priorities: Mapping[str, int], doubt: str) -> Assign
     return Assignment(SourceRole.HUMAN, "it does not have the lowest priority", True, doubt)
 
 
-def _only_a_reflex(of_name: list[_Clue], of_topic: list[_Clue]) -> bool:
-    return max(_strength(of_name), _strength(of_topic)) == _REFLEXES.strength
-
-
-def _place_reflex(
-    name: str, roles: Mapping[str, Assignment], priorities: Mapping[str, int]
+def _beside_the_people(
+    name: str,
+    clues: tuple[list[_Clue], list[_Clue]],
+    roles: Mapping[str, Assignment],
+    priorities: Mapping[str, int],
 ) -> Assignment:
-    """Avoiding obstacles may protect a driver, or be a way to wander.
+    """Autonomy that is taken for a guard would drive on after a takeover.
 
-    As a guard, a wanderer would drive on after a takeover. So it is one only where its priority
-    shows that it is meant to overrule a person.
+    Avoiding obstacles may protect a driver, or be a way to wander. A safety node may send stops,
+    or pass on autonomy's commands. A priority above a person's shows which is meant.
     """
+    guess = roles[name]
     people = (other for other in roles if roles[other].role is SourceRole.HUMAN)
     overrules = any(priorities[name] > priorities[person] for person in people)
-    return roles[name]._replace(
-        role=SourceRole.GUARD if overrules else SourceRole.AUTONOMY,
-        reason=f"it avoids obstacles, and outranks {'a' if overrules else 'no'} person",
-        doubt="avoiding obstacles may be a guard's job or autonomy's",
-    )
+    strength = max(map(_strength, clues))
+    if strength == _REFLEXES.strength:
+        return guess._replace(
+            role=SourceRole.GUARD if overrules else SourceRole.AUTONOMY,
+            reason=f"it avoids obstacles, and outranks {'a' if overrules else 'no'} person",
+            doubt="avoiding obstacles may be a guard's job or autonomy's",
+        )
+    may_filter = strength == _PROTECTIONS.strength and guess.role is SourceRole.GUARD
+    if may_filter and not (overrules or guess.doubt):
+        return guess._replace(
+            doubt=f"{guess.reason}, but it outranks no person, so it may only pass on "
+            "autonomy's commands"
+        )
+    return guess
 
 
 def _strength(clues: list[_Clue]) -> int:
@@ -223,6 +239,8 @@ def _clues(text: str) -> list[_Clue]:
     rivals = [clue for clue in found[1:] if clue.vocabulary is _BEHAVIOURS]
     if rivals and rivals[0].word == "auto" and found[0].vocabulary is _STOPS:
         rivals = []
+    if found and found[0].vocabulary.role is not SourceRole.GUARD:
+        rivals += [_Clue(_BLOCKS, word) for word in words if _BLOCKS.has(word)]
     return found[:1] + rivals
 
 

@@ -30,12 +30,13 @@ def guess(name, topic="in", priority=50):
 TELLING = {
     "human": """joy joy2 JoyStick left_joystick ps4_controller xbox360 keyVel joyvel teleopKey rc
         web_ui phone_app foxglove assisted_teleop emergency_joy safety_driver safe_teleop
-        manual_override interactive_marker non_autonomous_remote""",
+        manual_override interactive_marker non_autonomous_remote man_vel commandline""",
     "autonomy": """nav nav2 Navigation move_base moveBase cmdvelnav autodock line_follower
         person_follower human_tracking aruco_marker web_goal rviz_waypoints landing_pad_tracker
-        pure_pursuit explorer nav_no_collision emergency_docking controller_server autopilot""",
+        pure_pursuit explorer nav_no_collision emergency_docking controller_server autopilot
+        cartdocking wheel_calibration""",
     "guard": """estop e_stop eStop emergency_stop joy_estop remote_kill safety_controller aeb
-        auto_brake lidar_safety collision_avoidance bumper obstacle_stop block_all""",
+        auto_brake lidar_safety collision_avoidance bumper obstacle_stop block_all esd""",
 }
 UNTELLING = "external controller move turnkey enjoy monkey source canavan nonstop target_lock"
 
@@ -44,8 +45,9 @@ UNTELLING = "external controller move turnkey enjoy monkey source canavan nonsto
     ("role", "words"), [(role, words) for role in TELLING for words in TELLING[role].split()]
 )
 def test_a_name_or_a_topic_that_tells_gives_the_role_with_no_warning(role, words):
-    assert guess(words) == (role, ())
-    assert guess("input", f"/robot/{words}/cmd_vel") == (role, ())
+    priority = 200 if role == "guard" else 50
+    assert guess(words, priority=priority) == (role, ())
+    assert guess("input", f"/robot/{words}/cmd_vel", priority) == (role, ())
 
 
 @pytest.mark.parametrize("name", UNTELLING.split())
@@ -70,6 +72,15 @@ def test_a_name_that_does_not_tell_goes_by_priority_and_is_warned_of_until_state
         ("navigation", "collision_monitor/cmd_vel", 50, "autonomy", False),
         ("input", "/autonomous_car/joy_vel", 50, "human", False),
         ("collision_monitor", "in", 5, "autonomy", True),
+        ("collision_monitor", "in", 10, "autonomy", True),
+        ("collision_monitor", "in", 50, "guard", True),
+        ("input", "safety/cmd_vel", 50, "guard", True),
+        ("bumper", "in", 50, "guard", False),
+        ("brake", "in", 10, "guard", True),
+        ("brake", "in", 5, "autonomy", True),
+        ("block_nav", "in", 50, "autonomy", True),
+        ("input", "cmd_vel_pause_joy", 50, "human", True),
+        ("man_nav", "in", 50, "human", True),
         ("obstacle_avoidance", "in", 50, "autonomy", True),
         ("obstacle_avoidance", "in", 200, "guard", True),
     ],
