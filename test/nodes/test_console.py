@@ -172,6 +172,28 @@ def test_each_press_hands_back_anew_but_a_key_left_down_does_not_undo_a_takeover
         assert "Handing back" not in console.text
 
 
+def test_a_key_that_the_terminal_sends_as_letters_neither_drives_nor_hands_back(graph, console):
+    home, end, function, modified = "\x1b[H\x1bOH", "\x1bOF", "\x1bOP\x1b[25~", "\x1b[1;9H"
+    keypad, focus = "\x1bOo\x1bOj\x1bOm", "\x1b[I\x1b[O"
+    console.type(f"{home}{end}{function}{modified}{keypad}{focus}\x1b+")
+    graph.wait(lambda: "Keys ask for 0.28" in console.text, "the keys to be read")
+    assert "attempt" not in console.text and "confirmed" not in console.text
+    console.type("\x1b[ ")
+    graph.wait(lambda: "Taking over" in console.text, "a takeover in the middle of a sequence")
+
+
+def test_a_hand_back_after_an_unanswered_request_is_repeated_until_the_stop_ends(graph, console):
+    heard = graph.listen(Intervention, "intervention")
+    authority = graph.publisher(Authority, "authority", LATCHED)
+    state = graph.stream(authority, Authority(mode="autonomy", stopped=True, urgent=True))
+    graph.wait(lambda: "AUTONOMY" in console.text, "the mode")
+    console.type("h")
+    graph.wait(lambda: "was not confirmed" in console.text, "the hand-back to lapse")
+    assert max(message.attempt for message in heard) > 1
+    state.message = Authority(mode="autonomy", source="nav")
+    graph.wait(lambda: console.type("xh") or "Handed back." in console.text, "the grant")
+
+
 def test_an_unanswered_request_escalates_in_words_colour_and_bells(graph, console):
     authority = graph.publisher(Authority, "authority", LATCHED)
     graph.stream(authority, Authority(mode="autonomy", advice="take_over", reason="a\x1b[2J\x07b"))

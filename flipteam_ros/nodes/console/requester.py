@@ -24,6 +24,7 @@ class Requester:
         self._action: int | None = None
         self._attempt = 0
         self._asked_at = 0.0
+        self._mode = ""
 
     @property
     def is_handing_back(self) -> bool:
@@ -42,9 +43,12 @@ class Requester:
 
     def hear(self, authority: Authority) -> None:
         """End the request if this shows it granted."""
+        # After `takeover_timeout`, autonomy has authority all along and still needs a hand-back.
+        is_still_stopped = authority.urgent and authority.mode == self._mode
+        self._mode = authority.mode
         if self._action == Intervention.TAKE_OVER and authority.mode == Authority.HUMAN:
             self._action, self.outcome = None, "You have control."
-        elif self.is_handing_back and authority.mode == Authority.AUTONOMY:
+        elif self.is_handing_back and authority.mode == Authority.AUTONOMY and not is_still_stopped:
             self._action, self.outcome = None, "Handed back."
 
     def repeat(self, now: float) -> None:

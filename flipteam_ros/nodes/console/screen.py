@@ -1,6 +1,7 @@
 """The terminal: keys in, a few lines of status out."""
 
 import curses
+import curses.ascii
 import sys
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -11,6 +12,10 @@ from flipteam_ros.nodes.runtime import NodeError
 
 _MILLISECONDS_TO_WAIT_FOR_A_KEY = 20
 _ARROWS = {curses.KEY_UP: "i", curses.KEY_DOWN: ",", curses.KEY_LEFT: "j", curses.KEY_RIGHT: "l"}
+# As ECMA-48 has them.
+_SEQUENCE_STARTS = (ord("["), ord("O"))
+_SEQUENCE_PARAMETERS = range(0x30, 0x40)
+_SEQUENCE_ENDS = range(0x40, 0x7F)
 
 
 class Style(Enum):
@@ -44,6 +49,8 @@ class Screen:
     def key(self) -> str:
         """The next key in lower case, or "" after a moment with none."""
         code = self._window.getch()
+        while code == curses.ascii.ESC:
+            code = self._after_an_escape()
         return _ARROWS.get(code) or (chr(code).lower() if 0 <= code < 128 else "")
 
     def ring(self) -> None:
@@ -65,6 +72,16 @@ class Screen:
                 self._window.addstr(number, 0, row.ljust(room), self._attributes[style])
         self._window.refresh()
 
+    def _after_an_escape(self) -> int:
+        """Skip a key that curses does not know. Its letters would drive or hand back: Home is
+        ESC O H on many terminals."""
+        code = self._window.getch()
+        if code not in _SEQUENCE_STARTS:
+            return code
+        while (code := self._window.getch()) in _SEQUENCE_PARAMETERS:
+            pass
+        return curses.ERR if code in _SEQUENCE_ENDS else code
+
 
 @contextmanager
 def open_screen() -> Iterator[Screen]:
@@ -80,6 +97,8 @@ def open_screen() -> Iterator[Screen]:
         curses.noecho()
         curses.cbreak()
         window.keypad(True)
+        # By default curses waits a second after Escape, with the robot's commands held up.
+        curses.set_escdelay(_MILLISECONDS_TO_WAIT_FOR_A_KEY)
         with suppress(curses.error):
             curses.start_color()
         yield Screen(window)
