@@ -18,11 +18,12 @@ from flipteam_ros.files.parameter_file import (
 )
 from flipteam_ros.game import Problem, load_plan, problem_from_parameters, problem_keys
 from flipteam_ros.game.problem_file import PLANNER_NODE
-from flipteam_ros.parameters import Parameter, foreign_keys, is_ros_key, naming_files
+from flipteam_ros.parameters import Parameter, foreign_keys, is_ros_key, members, naming_files
 from flipteam_ros.wiring import keys
 from flipteam_ros.wiring.settings import ARBITER_NODE, Settings, read_settings
 from flipteam_ros.wiring.sources import WiredSource
-from flipteam_ros.wiring.twist_mux import find_multiplexer, is_cmd_vel_mux
+from flipteam_ros.wiring.topics import default_command_topic
+from flipteam_ros.wiring.twist_mux import find_multiplexer, is_cmd_vel_mux, read_twist_mux_file
 
 _TOPIC_NAME = re.compile(r"~|(~?/)?[A-Za-z_{][\w{}]*(/[A-Za-z_{][\w{}]*)*", re.ASCII)
 _PROBLEM_FILE = Parameter("problem_file", "", "The planner's problem.")
@@ -54,6 +55,7 @@ def run(options: argparse.Namespace) -> int:
     warnings = [*(settings.warnings if settings else ()), *found.warnings]
     if settings:
         warnings += _about_conditions(settings, found.problems)
+        warnings += _about_missing_sources(settings, found.twist_mux_files)
     if options.json:
         print(json.dumps(_as_json(settings, found.problems, warnings)))
     else:
@@ -173,6 +175,16 @@ def _about_conditions(settings: Settings, problems: Mapping[str, Problem]) -> It
     for path, problem in problems.items():
         if settings.gate.detect_conditions and not problem.conditions:
             yield f"detect_conditions is true, but {path} has no conditions to detect: add one"
+
+
+def _about_missing_sources(settings: Settings, twist_mux_files: Sequence[str]) -> Iterator[str]:
+    given = (key for path in twist_mux_files for key in read_twist_mux_file(path))
+    is_default = all(s.topic == default_command_topic(s.config.name) for s in settings.sources)
+    if twist_mux_files and is_default and not members(given, "topics"):
+        yield (
+            f"there are no sources in {', '.join(twist_mux_files)}, so the arbiter's default ones "
+            "apply: give the file with `topics` too"
+        )
 
 
 def _ranked(settings: Settings) -> list[WiredSource]:

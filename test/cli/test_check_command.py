@@ -85,6 +85,11 @@ def test_a_multiplexer_that_the_arbiter_would_not_read_is_pointed_out(check):
     assert "not that of base_mux" in report["warnings"][0]
 
 
+def test_locks_without_their_sources_are_pointed_out(check):
+    (warning,) = check(LOCKS)["warnings"]
+    assert "no sources in 0.yaml" in warning
+
+
 def test_a_problem_alone_and_with_the_arbiter(check):
     report = check(PROBLEM)
     assert (report["sources"], report["warnings"]) == ({}, [])
