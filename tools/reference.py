@@ -14,9 +14,9 @@ _INTRODUCTION = """\
 `python -m tools.reference` writes this page from the declarations in the source.
 
 `ros2 run flipteam_ros NAME` and `flipteam NAME --ros-args ...` start the same node. Every node
-also takes `use_sim_time`. A misspelt key is an error. The arbiter, planner, console and `path_error`
-take a key unlike any of their own to be another node's, as happens under `/**`, and leave it alone.
-[The ideas](concepts.md) explains the terms.\
+also takes `use_sim_time`. A misspelt key is an error. The arbiter, planner, console and
+`path_error` take a key unlike any of their own to be another node's, as happens under `/**`, and
+leave it alone. [The ideas](concepts.md) explains the terms.\
 """
 _ARBITER = """\
 The node is `flipteam_arbiter`. It needs no parameters, and they are fixed once it runs. The
@@ -26,9 +26,9 @@ priority 10), which stand until a source has another name. There may be {limit} 
 durability, history or reliability of an input or of `cmd_vel_out`.\
 """
 _PLANNER = """\
-The node is `flipteam_planner`. It publishes `plan`, or `flipteam_plan` where `plan` has another type,
-and listens to `override_estimate`. Setting a parameter plans again; a bad value is refused with the
-reason, and the old plan stays. A new p from `replan`
+The node is `flipteam_planner`. It publishes `plan`, or `flipteam_plan` where `plan` has another
+type, and listens to `override_estimate`. Setting a parameter plans again; a bad value is refused
+with the reason, and the old plan stays. A new p from `replan`
 replaces `override_probability` at every step, but not a condition's own.\
 """
 _PROBLEM = """\

@@ -1,6 +1,5 @@
 """Who sent a message and when, as far as the transport tells."""
 
-import math
 from collections.abc import Hashable
 from typing import NamedTuple, TypeVar
 
@@ -10,6 +9,8 @@ Record = TypeVar("Record")
 
 # DDS gives up on a silent peer well within this, so an older stamp is another clock's.
 _LONGEST_DELAY = nanoseconds(30)
+_JITTER = nanoseconds(0.05)
+_BEYOND_A_BURST = nanoseconds(0.2)
 _MOST_SENDERS = 64
 
 
@@ -49,28 +50,49 @@ class BySender(dict[Hashable, Record]):
             del self[next(iter(self))]
 
 
+class _Clock(NamedTuple):
+    """A sender's clock. An offset is a message's time of arrival less its stamp."""
+
+    is_wall: bool
+    """It reads about what the receiver's wall clock does. If not, the gate's is held against it."""
+    prompt: int
+    """The offset of a message that is not delayed."""
+    is_presumed: bool
+    """`prompt` presumes that the clocks agree, and no message has borne that out."""
+    steady: int
+    """The offset that the latest messages share."""
+    steady_since: int
+    """The stamp of the first of them."""
+
+
 class SenderClocks:
     """Puts senders' stamps on the gate's clock, which need not agree with theirs.
 
-    A sender's quickest message so far gives the offset between the two.
+    A message is late by as much as it is slower than its sender's quickest. Lateness that stays
+    the same from message to message is taken for a clock that is behind, in the end.
     """
 
     def __init__(self) -> None:
-        self._offsets: BySender[int] = BySender()
+        self._clocks: BySender[_Clock] = BySender()
 
-    def sent_at(self, now: int, delivery: Delivery) -> float:
-        """When the message was sent, at the latest."""
-        if delivery.sent is None:
+    def sent_at(self, now: int, delivery: Delivery) -> int:
+        """When the message was sent."""
+        sent, received = delivery.sent, delivery.received
+        if sent is None:
             return now
-        offset = now - delivery.sent
-        quickest = self._offsets.get(delivery.sender, offset)
-        if delivery.sender in self._offsets:
-            delay = offset - quickest
-        else:
-            delay = delivery.age if delivery.age <= _LONGEST_DELAY else 0
-        if delay > _LONGEST_DELAY:
-            # Its clock was set back, unless the message is very old. The next one will count.
-            self._offsets.note(delivery.sender, offset)
-            return -math.inf
-        self._offsets.note(delivery.sender, min(offset, quickest))
-        return now - max(delay, 0)
+        clock = self._clocks.get(delivery.sender)
+        if clock is None or (clock.is_wall and received is None):
+            is_wall = received is not None and abs(received - sent) <= _LONGEST_DELAY
+            clock = _Clock(is_wall, 0 if is_wall else now - sent, is_wall, 0, sent)
+        offset = (received if clock.is_wall and received is not None else now) - sent
+        if abs(offset - clock.steady) > _JITTER:
+            clock = clock._replace(steady=offset, steady_since=sent)
+        delay = offset - clock.prompt
+        may_be_late = not clock.is_presumed and delay <= _LONGEST_DELAY
+        is_usual = sent - clock.steady_since >= (_LONGEST_DELAY if may_be_late else _BEYOND_A_BURST)
+        if delay < 0 or (is_usual and delay > _JITTER):
+            clock, delay = clock._replace(prompt=offset), 0
+        if delay <= _JITTER:
+            clock = clock._replace(is_presumed=False)
+        self._clocks.note(delivery.sender, clock)
+        return now - delay

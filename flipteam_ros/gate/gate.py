@@ -205,8 +205,7 @@ class Gate:
 
     def takeover_flag(self, now: int, value: bool, delivery: Delivery = UNKNOWN) -> None:
         """True takes over. Whether false hands back depends on `config.takeover_input`."""
-        meaning = self._flag.hear(now, value, delivery, self._takeover_at, self._autonomy_holds)
-        self._obey(now, meaning)
+        self._obey(now, self._flag.hear(now, value, delivery, self._autonomy_holds))
 
     def buttons(
         self,
@@ -352,7 +351,7 @@ class Gate:
     def _note_takeover(self, now: int) -> None:
         self._takeover_at = now
         self._interventions.note_takeover()
-        self._flag.note_takeover()
+        self._flag.note_takeover(now)
 
     def _is_in_hand(self, now: int) -> bool:
         """Whether the output is a human command that is really fresh, or a repeated full stop."""

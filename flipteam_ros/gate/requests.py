@@ -9,7 +9,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from flipteam_ros.gate.config import TakeoverInput, nanoseconds
-from flipteam_ros.gate.delivery import BySender, Delivery, SenderClocks
+from flipteam_ros.gate.delivery import UNKNOWN, BySender, Delivery, SenderClocks
 from flipteam_ros.gate.watchdog import Watchdog
 
 _FASTER_THAN_A_FINGER = nanoseconds(0.25)
@@ -62,7 +62,7 @@ class Interventions:
         last = self._last
         heard = _Attempt(max(number, 1), self._clocks.sent_at(now, delivery), delivery.sent)
         is_duplicate = (heard.stamp, heard.number) == (last.stamp, last.number)
-        if heard.stamp is not None and (is_duplicate or -math.inf < heard.sent_at < last.sent_at):
+        if heard.stamp is not None and (is_duplicate or heard.sent_at < last.sent_at):
             return Meaning.NOTHING
         if heard.number == 1:
             self._first, self._stands = heard, heard.sent_at >= takeover_at
@@ -108,25 +108,28 @@ class TakeoverFlag:
         """In a row, between falses with no takeover among them."""
         self._was_overtaken = False
         self._was_left_on = False
-        self._stamp_of_true: int | None = None
+        self._last_true = UNKNOWN
+        self._last_true_at = self._overtaken_at = -math.inf
+        """The latter is of the latest takeover by anything but the sender of `_last_true`."""
+        self._has_just_asked = False
 
-    def hear(
-        self, now: int, value: bool, delivery: Delivery, takeover_at: float, autonomy_holds: bool
-    ) -> Meaning:
+    def hear(self, now: int, value: bool, delivery: Delivery, autonomy_holds: bool) -> Meaning:
         """What this message means, given the ones before it.
 
         A latched true takes over, as it may have been sent before the gate could hear it.
         """
-        is_copy = delivery.sent is not None and delivery.sent == self._stamp_of_true
+        is_copy = delivery.sent is not None and delivery.sent == self._last_true.sent
         if delivery.latched and (is_copy or not value):
             return Meaning.NOTHING
+        takeover_at = self._takeover_before(delivery)
         is_late = self._clocks.sent_at(now, delivery) < takeover_at
         position = self._position(delivery.sender)
         gap, self._heard_at = now - self._heard_at, now
         self._positions.note(delivery.sender, value)
         self._last_word = value
         if value:
-            self._even_gaps, self._stamp_of_true = 0, delivery.sent
+            self._even_gaps, self._has_just_asked = 0, True
+            self._overtaken_at, self._last_true, self._last_true_at = takeover_at, delivery, now
             is_held = position and (self._is_switch or gap <= _FASTER_THAN_A_FINGER)
             return Meaning.STILL_TAKEN_OVER if is_held else Meaning.TAKE_OVER
         if position:
@@ -137,9 +140,17 @@ class TakeoverFlag:
             return Meaning.UNTOUCHED
         return Meaning.OVERTAKEN if is_late else Meaning.HAND_BACK
 
-    def note_takeover(self) -> None:
+    def note_takeover(self, now: int) -> None:
         """Falses on both sides of it may be two presses."""
-        self._was_overtaken = True
+        if not self._has_just_asked:
+            self._overtaken_at = now
+        self._was_overtaken, self._has_just_asked = True, False
+
+    def _takeover_before(self, delivery: Delivery) -> float:
+        """A switch's false follows its own trues, though a slow link may bring them together."""
+        true = self._last_true
+        follows = delivery.sender == true.sender and (delivery.sent or 0) >= (true.sent or 0)
+        return self._overtaken_at if follows else max(self._overtaken_at, self._last_true_at)
 
     def _position(self, sender: Hashable) -> bool | None:
         """Under `auto` a newcomer goes on from the last word, as each `ros2 topic pub` is one."""

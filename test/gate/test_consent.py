@@ -335,3 +335,66 @@ def test_the_latched_copy_of_a_true_that_was_handed_back_takes_nothing_over():
     stamp = bench.now
     assert (flag(bench, True, sent=stamp), flag(bench, False, sent=stamp + 1)) == (HUMAN, AUTONOMY)
     assert flag(bench, True, sent=stamp, latched=True) is AUTONOMY
+
+
+@by_every_route
+@pytest.mark.parametrize("numbers", [(1, 1, 1), (3, 2, 1), (0, 0, 0)])
+def test_no_hand_back_counts_that_an_outage_held_up_past_a_takeover(take_over, numbers):
+    bench = ready()
+    take_over(bench.after(3))
+    bench.after(1)
+    for number, age in zip(numbers, (4, 3, 2), strict=True):
+        assert attempt(bench, number, age=age) is HUMAN
+    assert attempt(bench, 1, 0.1) is AUTONOMY
+
+
+def test_a_link_that_was_quick_and_turns_slow_is_not_taken_for_a_clock_that_is_behind():
+    bench = ready()
+    attempt(bench, 1, hands_back=False)
+    for _ in range(10):
+        bench.after(2).do("take_over")
+        assert attempt(bench, 1, 0.5, age=1) is HUMAN
+
+
+@pytest.mark.parametrize(("skew", "presses"), [(-5, 2), (5, 1), (-3600, 1)])
+def test_a_console_whose_clock_is_off_soon_hands_back(skew, presses):
+    bench = ready()
+    bench.do("take_over")
+    holders = [attempt(bench, 1, 0.5, skew=skew) for _ in range(presses)]
+    assert holders == [HUMAN] * (presses - 1) + [AUTONOMY]
+
+
+def test_a_clock_that_is_set_back_a_little_is_learned_anew():
+    bench = ready()
+    attempt(bench, 1, hands_back=False)
+    holders = []
+    for _ in range(32):
+        bench.do("take_over")
+        holders.append(attempt(bench, 1, 1, skew=-5))
+    assert holders == [HUMAN] * 30 + [AUTONOMY] * 2
+
+
+@pytest.mark.parametrize("speed", [0.2, 5])
+def test_a_simulation_at_any_speed_makes_no_message_late(speed):
+    bench = ready(takeover_input=TakeoverInput.BUTTON)
+    for second in range(1000, 1010):
+        bench.after(speed).do("take_over")
+        wall = second * SECOND
+        assert flag(bench, False, 0.01, sent=wall, received=wall + 1000) is AUTONOMY
+
+
+@pytest.mark.parametrize(("between", "holder"), [("switch", AUTONOMY), ("other", HUMAN)])
+def test_a_switch_hands_back_though_its_link_brings_true_and_false_together(between, holder):
+    bench = ready(takeover_input=TakeoverInput.SWITCH)
+    start = bench.now
+    flag(bench, True, sent=start)
+    flag(bench, True, 1, between, sent=start + SECOND // 10)
+    flag(bench, True, sent=start + SECOND // 5)
+    assert flag(bench, False, sent=start + SECOND // 2) is holder
+
+
+def test_a_false_that_a_switch_sent_before_its_true_hands_nothing_back():
+    bench = ready(takeover_input=TakeoverInput.SWITCH)
+    start = bench.now
+    flag(bench, True, sent=start)
+    assert flag(bench, False, sent=start - SECOND) is HUMAN

@@ -276,7 +276,8 @@ class Inlet:
         return Delivery(
             sender=sender or (self._only_latched_publisher() if latched else None),
             sent=info.get("source_timestamp") or None,
-            received=info.get("received_timestamp") or None,
+            # Not DDS's own time of arrival, which leaves out the wait for this callback.
+            received=time.time_ns(),
             latched=latched,
             is_first=(info.get("publication_sequence_number") or 1) == 1,
         )
