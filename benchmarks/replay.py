@@ -74,6 +74,12 @@ def measure(folder):
         ratio, *times = interleaved(partial(decode, short, counts), partial(replay, short), ROUNDS)
         detail = f"{times[1]:.2f} s and {times[0]:.2f} s for {sum(counts.values())} messages"
         yield f"replay / decoding, {rate} Hz, {storage} ({detail})", ratio, 1.5
+    for rate in (10, 50):
+        bag = record(HOUR * 2 // rate, rate, problem="demo")
+        jobs = partial(decode, bag, replay(bag)["messages"]), partial(replay, bag)
+        ratio, _, seconds = interleaved(*jobs, ROUNDS)
+        detail = f"{seconds:.2f} s for {HOUR * 2 // rate} s of driving"
+        yield f"replay / decoding, {rate} Hz, with detection and forecasts ({detail})", ratio, 1.5
     long = record(HOUR, 100)
     ratio, _, seconds = interleaved(partial(replay, short), partial(replay, long), 3)
     yield f"an hour / six minutes, 100 Hz ({seconds:.1f} s for the hour)", ratio, 12

@@ -1,4 +1,5 @@
 import signal
+import sys
 import time
 from contextlib import suppress
 
@@ -166,6 +167,28 @@ def test_nav2s_plan_never_gets_a_second_type_and_the_spare_topic_is_recorded(gra
     with open_bag(graph.folder / "bag") as bag:
         counts = [bag.counts[f"{graph.namespace}/{topic}"] for topic in ("plan", "flipteam_plan")]
     assert counts == [0, 1]
+
+
+def test_both_types_on_one_topic_are_recorded_and_replayed(graph):
+    def recorded_types():
+        with suppress(AnalysisError), open_bag(graph.folder / "bag") as bag:
+            return bag.types_on(f"{graph.namespace}/human/cmd_vel")
+
+    recorder = record(graph)
+    rig = Rig(graph, PATIENT)
+    rig.drive("human/cmd_vel", stamped(1.0))
+    keyboard = (
+        "import rclpy, time; from geometry_msgs.msg import Twist, Vector3; rclpy.init()\n"
+        f"node = rclpy.create_node('keyboard', namespace='{graph.namespace}')\n"
+        "publisher = node.create_publisher(Twist, 'human/cmd_vel', 10)\n"
+        "while True: publisher.publish(Twist(linear=Vector3(x=2.0))); time.sleep(0.05)"
+    )
+    graph.run(sys.executable, "-c", keyboard)
+    graph.wait(lambda: len(recorded_types() or ()) == 2, "the bag to hold both types")
+    assert recorder.stop() == 0
+    traces = Traces()
+    replay_bag(graph.folder / "bag", ReplayOptions(), traces)
+    assert set(traces.commands["human"].rows()[:, 1]) == {1.0, 2.0}
 
 
 def test_an_existing_folder_is_refused(graph):

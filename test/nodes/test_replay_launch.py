@@ -1,7 +1,7 @@
 """`ros2 bag play` is on no registry, so most of these check its command and run the rest."""
 
 import pytest
-from analysis.bag_making import Entry, authority, clock, in_order, text, write_ros2
+from analysis.bag_making import Entry, authority, clock, in_order, text, twist_stamped, write_ros2
 from analysis.bag_making import twist as recorded_twist
 from analysis.short_run import RUN
 from arbiter_rig import twist
@@ -47,10 +47,11 @@ def test_a_bags_own_clock_is_played(tmp_path):
     [
         ({"namespace": "/"}, "a namespace of its own"),
         ({"namespace": "authority"}, "uses /authority"),
+        ({"entries": [*ROBOT, Entry(10, "/pad", twist_stamped(1.0))]}, "/pad in .* has two types"),
         ({"entries": ROBOT[:2]}, "none of the arbiter's inputs"),
     ],
 )
-def test_a_playback_that_could_reach_the_robot_is_refused(how, told, tmp_path):
+def test_a_playback_that_could_reach_the_robot_or_mislead_is_refused(how, told, tmp_path):
     with pytest.raises(AnalysisError, match=told):
         prepare(tmp_path, **how)
 

@@ -41,6 +41,15 @@ class Bag:
                 if storage.counts[key] or topic not in self.types:
                     self.types[topic] = type_name
 
+    def types_on(self, topic: str) -> set[str]:
+        """Usually one: the one in `types`."""
+        return {
+            channel.type_name
+            for storage in self._storages
+            for key, channel in storage.channels.items()
+            if channel.topic == topic and storage.counts[key]
+        }
+
     @property
     def faults(self) -> list[str]:
         """Why what was read so far is only a part of the recording; empty if it is whole."""

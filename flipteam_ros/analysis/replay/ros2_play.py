@@ -61,6 +61,10 @@ def prepare_playback(
     if not played.keys() - {CLOCK}:
         # An empty list would make the player publish everything, the actuator's topic included.
         raise AnalysisError(f"{path} holds none of the arbiter's inputs: name them")
+    if mixed := [topic for topic in played if len(bag.types_on(topic)) > 1]:
+        raise AnalysisError(
+            f"{mixed[0]} in {path} has two types, and rosbag2 plays only one: use `flipteam replay`"
+        )
 
     parameters = {
         **settings.parameters,

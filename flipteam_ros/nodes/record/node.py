@@ -11,6 +11,7 @@ from std_msgs.msg import String
 
 from flipteam_ros.analysis.bags.writer import BagWriter
 from flipteam_ros.analysis.errors import AnalysisError
+from flipteam_ros.nodes.arbiter.inlet import SpareNode
 from flipteam_ros.nodes.record.message_text import definition_of
 from flipteam_ros.nodes.record.tap import TakenMessage, Tap
 from flipteam_ros.nodes.runtime import NodeError, Runtime, resolve, start_node
@@ -49,14 +50,16 @@ def run(options: argparse.Namespace) -> int:
         writer = BagWriter(options.out)
         runtime.log.info(f"recording to {options.out}")
         runtime.executor.remove_node(runtime.node)
+        recorder = Recorder(runtime, writer, taps)
         try:
-            Recorder(runtime, writer, taps).run()
+            recorder.run()
             writer.close()
         except OSError as error:
             raise AnalysisError(
                 f"cannot write to {options.out}: {error.strerror}. It replays up to this point"
             ) from error
         finally:
+            recorder.close()
             runtime.executor.add_node(runtime.node)
         runtime.log.info(f"wrote {writer.counts.total()} messages to {options.out}")
     return 0
@@ -81,6 +84,8 @@ class Recorder:
         self._settings_topic = resolve(runtime.node, SETTINGS.name)
         self._settings_text = ""
         self._taps = {tap.name: tap for tap in taps}
+        self._second_taps: dict[str, Tap] = {}
+        self._spare = SpareNode(runtime)
         self._channels: dict[tuple[str, str], int] = {}
         self._clock = _SteadyLogTime()
 
@@ -102,8 +107,15 @@ class Recorder:
             time.sleep(_SECONDS_BETWEEN_TAKES)
         self._write_what_came(is_last=True)
 
+    def close(self) -> None:
+        """Take the second participant, if there is one, out of the graph."""
+        if self._second_taps:
+            self._runtime.executor.add_node(self._spare.node)
+        self._spare.close()
+
     def _write_what_came(self, is_last: bool = False) -> None:
-        heard = [message for tap in self._taps.values() for message in tap.take(is_last)]
+        taps = *self._taps.values(), *self._second_taps.values()
+        heard = [message for tap in taps for message in tap.take(is_last)]
         self._clock.update()
         for message in sorted(heard, key=lambda message: message.time):
             kind = message.format.type_name
@@ -140,8 +152,19 @@ class Recorder:
         for topic, tap in self._taps.items():
             try:
                 tap.follow_the_graph(thoroughly)
+                if tap.has_second_type and topic not in self._second_taps:
+                    self._add_second_tap(tap)
+                if second := self._second_taps.get(topic):
+                    second.follow_the_graph(thoroughly)
             except NodeError as error:
                 self._runtime.log.error(f"{topic} is not recorded: {error}")
+
+    def _add_second_tap(self, tap: Tap) -> None:
+        """The arbiter hears a Twist keyboard and a stamped joystick on one topic, so we must."""
+        node = self._spare.node
+        if not self._second_taps:
+            self._runtime.executor.remove_node(node)
+        self._second_taps[tap.name] = Tap(node, tap.name, beside=tap)
 
     def _check_for_an_arbiter(self) -> None:
         if not any(topic == self._settings_topic for topic, _ in self._channels):

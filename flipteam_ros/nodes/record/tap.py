@@ -56,9 +56,16 @@ class Tap:
     since one that asks for that is deaf to the others.
     """
 
-    def __init__(self, node: Node, topic: str, only_type: str = "") -> None:
-        """With `only_type`, it keeps off the topic unless a publisher has it to that type alone."""
-        self._node, self._topic, self._only_type = node, topic, only_type
+    def __init__(
+        self, node: Node, topic: str, only_type: str = "", beside: Tap | None = None
+    ) -> None:
+        """With `only_type`, it keeps off the topic unless a publisher has it to that type alone.
+
+        Beside another tap, which needs another participant, it takes a type that that one lacks.
+        """
+        self.has_second_type = False
+        """Publishers of another type are being heard by somebody, but not by this tap."""
+        self._node, self._topic, self._only_type, self._beside = node, topic, only_type, beside
         self._graph = GraphTopic(node, topic)
         self.name = self._graph.name
         self._format: TopicFormat | None = None
@@ -67,6 +74,11 @@ class Tap:
         self._publishers = 0
         self._heard_live: deque[tuple[object, int | None]] = deque(maxlen=_DEPTH)
         self._perhaps_history: deque[tuple[float, TakenMessage]] = deque()
+
+    @property
+    def type_name(self) -> str:
+        """What it listens for; empty while it is off the topic."""
+        return self._format.type_name if self._format else ""
 
     def take(self, is_last: bool = False) -> Iterator[TakenMessage]:
         """All that has come since the last call, each message once."""
@@ -114,10 +126,13 @@ class Tap:
         sent, heard = ([peer.topic_type for peer in peers] for peers in (publishers, listeners))
         if self._only_type:
             return self._only_type if sent and {*sent, *heard} == {self._only_type} else ""
-        present = self._format.type_name if self._format else ""
-        # A node can hear only one type on a topic, so take the one that the arbiter hears.
-        choices = [name for name in sent if name in heard] or sent or heard
-        return present if present in choices or not choices else choices[0]
+        # A participant can hear only one type on a topic, so prefer one that the arbiter hears.
+        wanted = [name for name in sent if name in heard]
+        if self._beside:
+            return next((name for name in wanted if name != self._beside.type_name), "")
+        self.has_second_type = len(set(wanted)) > 1
+        choices = wanted or sent or heard
+        return self.type_name if self.type_name in choices or not choices else choices[0]
 
     def _suit(self, type_name: str, profiles: list[QoSProfile], are_offered: bool) -> None:
         if not profiles:
