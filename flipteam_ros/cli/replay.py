@@ -102,9 +102,8 @@ def run(options: argparse.Namespace) -> int:
 def _find_bags(paths: Sequence[Path]) -> list["BagFiles"]:
     from flipteam_ros.analysis.bags.folders import find_bags
 
-    found = {bag.path.resolve(): bag for path in paths for bag in find_bags(path)}
     # A cluster's workers have their own working folders.
-    return [bag.absolute() for bag in found.values()]
+    return [bag.absolute() for bag in find_bags(*paths)]
 
 
 def _read_logs(paths: Sequence[Path], options: argparse.Namespace) -> tuple[list[Log], list[str]]:

@@ -2,7 +2,7 @@
 
 import pytest
 from analysis.bag_forms import write_listing, write_mcap
-from analysis.bag_making import EPOCH, stream, twist, write_ros1, write_ros2
+from analysis.bag_making import EPOCH, in_order, stream, twist, write_ros1, write_ros2
 
 from flipteam_ros.analysis.bags.bag import open_bag
 from flipteam_ros.analysis.bags.folders import find_bags
@@ -63,6 +63,27 @@ def test_robots_that_take_turns_are_told_apart_by_a_pause_or_by_their_topics(tmp
     assert drives(tmp_path) == [["robot_1.mcap"], ["robot_2.mcap"], ["robot_3.mcap"]]
     with pytest.raises(AnalysisError, match="holds several bags"), open_bag(tmp_path):
         pass
+
+
+@pytest.mark.parametrize(("first", "gap"), [(1, 0), (0, 3)])
+def test_robots_that_share_a_topic_are_told_apart_by_their_own(first, gap, tmp_path):
+    for number, start in ((first, 0), (first + 1, 5 + gap)):
+        topics = "/shared", f"/robot_{number}/cmd_vel"
+        entries = [e for topic in topics for e in stream(topic, twist(1.0), start, start + 5)]
+        write_mcap(tmp_path / f"robot_{number}.mcap", in_order(entries))
+    assert len(drives(tmp_path)) == 2 and f"it has /robot_{first + 1}/cmd_vel" in notes(tmp_path)[0]
+
+
+def test_files_given_by_name_are_judged_as_in_their_folder_and_count_once(tmp_path):
+    parts = [write(tmp_path, f"{n}_run_2026_06_01-10_00_0{n}.mcap", 5 * n) for n in range(3)]
+    other = write(tmp_path, "other.mcap", 15)
+
+    def found(*paths):
+        return [list(bag.files) for bag in find_bags(*paths)]
+
+    assert found(*parts, other) == found(tmp_path, parts[1], other) == [parts, [other]]
+    assert found(parts[1], parts[0], parts[0]) == [parts[:2]]
+    assert found(parts[1], parts[1]) == [[parts[1]]]
 
 
 def test_two_split_runs_in_one_folder_keep_their_own_parts(tmp_path):

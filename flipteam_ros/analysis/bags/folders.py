@@ -64,12 +64,31 @@ class _Part(NamedTuple):
     recording_start: int | None = None
 
 
-def find_bags(path: Path) -> list[BagFiles]:
-    """The bags at or below `path`. If there are none, one with no files, which `open_bag` refuses.
+def find_bags(*paths: Path) -> list[BagFiles]:
+    """The bags at or below the paths, each once. Files of one folder may be parts of one drive.
 
-    A file that is given by its name is a bag by itself.
+    A path that has none gives a bag with no files, which `open_bag` refuses.
     """
-    return _bags_below(path) or [BagFiles(path, (path,) if path.is_file() else ())]
+    siblings: dict[Path, dict[str, Path]] = defaultdict(dict)
+    for path in paths:
+        if path.is_file() and has_storage_name(path):
+            siblings[path.parent.resolve()].setdefault(path.name, path)
+    bags: list[BagFiles] = []
+    for path in paths:
+        named = siblings[path.parent.resolve()]
+        if path.name not in named or len(named) == 1:
+            bags += _bags_below(path) or [BagFiles(path, (path,) if path.is_file() else ())]
+        elif path.name == next(iter(named)):
+            bags += _bags_among(list(named.values()), whole_folder=False)
+    # A file that is given beside its folder must not count twice.
+    found: list[BagFiles] = []
+    taken: set[Path] = set()
+    for bag in sorted(bags, key=lambda bag: -len(bag.files)):
+        files = {file.resolve() for file in bag.files or [bag.path]}
+        if not files <= taken:
+            found.append(bag)
+            taken |= files
+    return sorted(found, key=bags.index)
 
 
 def find_one_bag(path: Path) -> BagFiles:
@@ -101,11 +120,16 @@ def _bags_below(path: Path) -> list[BagFiles]:
 
 
 def _bags_in(folder: Path) -> list[BagFiles]:
+    files = [file for file in folder.iterdir() if file.is_file() and has_storage_name(file)]
+    return _bags_among(files, whole_folder=True) if files else []
+
+
+def _bags_among(siblings: list[Path], whole_folder: bool) -> list[BagFiles]:
+    folder = siblings[0].parent
     files: dict[str, Path] = {}
-    for file in sorted(folder.iterdir()):
-        if file.is_file() and has_storage_name(file):
-            # A file sorts before its compressed twin, which may be unfinished.
-            files.setdefault(uncompressed_name(file.name), file)
+    for file in sorted(siblings, key=lambda file: file.name):
+        # A file sorts before its compressed twin, which may be unfinished.
+        files.setdefault(uncompressed_name(file.name), file)
     listed_names = read_listing(folder).names
     listed = sorted((files[name] for name in sorted(files) if name in listed_names), key=_number)
     others = [file for file in files.values() if file not in listed]
@@ -125,7 +149,7 @@ def _bags_in(folder: Path) -> list[BagFiles]:
         elif group:
             notes = (f"{group[0].name} is a bag of its own: {METADATA} does not list it",)
             bags.append(BagFiles(group[0], tuple(group), notes if listed else ()))
-    if len(bags) == 1 or listed:
+    if whole_folder and (len(bags) == 1 or listed):
         bags[0] = replace(bags[0], path=folder)
     return [replace(bag, faults=_missing_parts(bag)) for bag in bags]
 
@@ -200,6 +224,10 @@ def _why_apart(last: _Part, part: _Part, is_split: bool) -> str:
         return f"it begins {_duration(gap)} after {other} ends"
     if last.topics.isdisjoint(part.topics):
         return f"it has no topic in common with {other}"
+    # Two robots share /tf and /rosout, so common topics suffice only for a seamless split.
+    is_seamless = is_split and gap <= _LONGEST_GAP
+    if not (is_seamless or last.topics <= part.topics or part.topics <= last.topics):
+        return f"it has {min(part.topics - last.topics)[0]}, and {other} has other topics"
     return ""
 
 
