@@ -1,12 +1,15 @@
 """The gate's rules reach a replay: guards, switches, the dead man's button, timeouts and locks."""
 
 import itertools
+from dataclasses import replace
 
 import pytest
 from analysis.bag_making import (
     EPOCH,
     Entry,
+    authority,
     flag,
+    forecast,
     in_order,
     intervention,
     joy,
@@ -103,6 +106,28 @@ def test_a_request_that_nobody_answers_turns_urgent_and_stops_the_robot(replay):
     assert (advice["time"], advice["urgent"]) == (2, True)
 
 
+def test_advice_and_stops_that_only_the_replay_or_the_recording_has_are_told(replay):
+    def said(seconds, **fields):
+        return Entry(seconds, "/authority", replace(authority("autonomy"), **fields))
+
+    plan = Entry(0, "/plan", plan_message(solve(problem_from_parameters(alert_problem()))))
+    states = [Entry(i / 10, "/state", state(float(20 <= i < 30))) for i in range(100)]
+    late = [said(0), said(2.1, advice="take_over"), said(3.1), said(9)]
+    assert replay({}, [plan, *AUTONOMY, *states, *late])["recorded"]["mismatches"] == []
+    unlike = [said(0), said(5, source=""), said(6), said(9, source="")]
+    assert replay({}, [plan, *AUTONOMY, *states, *unlike])["recorded"]["mismatches"] == [
+        {"time": 2, "duration": 1.1, "event": "advice", "subject": "take_over", "only": "replayed"},
+        {"time": 5, "duration": 1, "event": "stop", "subject": "", "only": "recorded"},
+    ]
+
+
+def test_a_forecast_is_one_event_while_the_robot_waits_and_another_once_it_leaps(replay):
+    ahead = [3, 3, 3, 3, 2, 1, 20, 19]
+    entries = [Entry(t, "/forecast", forecast([(s, "ice")])) for t, s in enumerate(ahead)]
+    summary = replay({}, AUTONOMY + entries)
+    assert [(e["time"], e["due"]) for e in summary["forecasts"]] == [(0, 6), (6, 26)]
+
+
 def test_an_old_latched_false_releases_no_lock_and_its_engagers_false_does(replay):
     words = [
         delivered(1, "/halt", flag(True), "button"),
@@ -112,13 +137,21 @@ def test_an_old_latched_false_releases_no_lock_and_its_engagers_false_does(repla
     assert periods(replay(HALT, words + AUTONOMY)["stops"]) == [(1, 6)]
 
 
-def test_a_latched_request_is_an_old_one(replay):
-    assert (
-        holders(replay({}, [delivered(1, "/takeover", flag(True), "a", age=30), *AUTONOMY])) == []
-    )
-    assert holders(replay({}, [delivered(1, "/takeover", flag(True), "a"), *AUTONOMY])) == [
-        (1, "human")
-    ]
+@pytest.mark.parametrize(
+    ("switches", "age", "expected"),
+    [(0, 30, [(1, "human")]), (2, 30, []), (2, 0.5, [(1, "human")])],
+)
+def test_a_latched_takeover_holds_unless_it_was_handed_back_before_the_recording(
+    switches, age, expected, replay
+):
+    first = Entry(0, "/authority", authority("autonomy", switches=switches))
+    latched = delivered(1, "/takeover", flag(True), "a", age)
+    assert holders(replay({}, [first, latched, *AUTONOMY])) == expected
+
+
+def test_a_latched_intervention_is_an_old_one(replay):
+    latched = delivered(1, "/intervention", intervention(TAKE_OVER), "a", age=30)
+    assert holders(replay({}, [latched, *AUTONOMY])) == []
 
 
 @pytest.mark.parametrize(("arbiter_age", "stops"), [(0.05, [(0, 1.1)]), (60, [])])

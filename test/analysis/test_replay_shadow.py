@@ -74,6 +74,12 @@ def test_the_text_tells_the_lead(problem, tmp_path, capsys):
     assert "20.00 s  to human     with no advice" in printed
 
 
+def test_a_log_tells_where_takeover_timeout_would_have_stopped(flipteam, problem, tmp_path):
+    options = (*COLUMNS, *problem, "--set", "takeover_timeout=1.5")
+    summary = flipteam("replay", write_log(tmp_path / "log.csv"), *options)
+    assert "stopped the robot for 1 of 3 requests, first at 11.50 s" in summary["notes"][-1]
+
+
 def test_advice_from_the_row_of_the_takeover_is_not_ahead_of_it(flipteam, problem, tmp_path):
     table = [(t, float(t >= 12), t < 12) for t, _, _ in rows()]
     lead = flipteam("replay", write_log(tmp_path / "log.csv", table), *COLUMNS, *problem)["lead"]
@@ -158,12 +164,19 @@ def test_a_bag_with_a_flag_gives_the_lead_of_the_log_whatever_its_commands(
 
 
 @pytest.mark.parametrize("commands", [[], AUTONOMY])
-@pytest.mark.parametrize("handback", ["agreed", "on_silence"])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        ["handback=agreed"],
+        ["handback=on_silence"],
+        ["handback=on_silence", "initial_authority=human"],
+    ],
+)
 def test_with_no_person_nobody_drives_or_ignores_advice(
-    commands, handback, flipteam, problem, tmp_path
+    commands, keys, flipteam, problem, tmp_path
 ):
     bag = write_ros2(tmp_path / "bag", in_order(STATES + commands))
-    options = ("--state-topic", "state", "--set", f"handback={handback}")
+    options = ("--state-topic", "state", *(f"--set={key}" for key in keys))
     summary = flipteam("replay", bag, *options, *problem)
     assert summary["advice_outcomes"] == {"followed": 0, "ignored": 0, "open": 0, "withdrawn": 3}
     assert (summary["switches"], summary["stops"]) == ([], [])

@@ -1,3 +1,4 @@
+import itertools
 import signal
 import sys
 import time
@@ -5,13 +6,14 @@ from contextlib import suppress
 
 import pytest
 from analysis.bag_making import TYPES
+from analysis.short_run import alert_problem
 from arbiter_rig import PATIENT, Rig, stamped, twist
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Path
 from ros_harness import BEST_EFFORT, LATCHED
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import get_types_from_msg
-from std_msgs.msg import Bool
+from std_msgs.msg import Bool, Float64MultiArray
 
 from flipteam_ros.analysis.bags.bag import open_bag
 from flipteam_ros.analysis.errors import AnalysisError
@@ -19,7 +21,8 @@ from flipteam_ros.analysis.replay.bag_replay import replay_bag
 from flipteam_ros.analysis.replay.journal import Traces
 from flipteam_ros.analysis.replay.options import ReplayOptions
 from flipteam_ros.analysis.replay.summary import summarise
-from flipteam_ros.msg import Forecast, Plan
+from flipteam_ros.game import plan_to_bytes, problem_from_parameters, solve
+from flipteam_ros.msg import ConditionChange, Forecast, Plan
 from flipteam_ros.nodes.record.message_text import definition_of
 
 
@@ -147,6 +150,42 @@ def test_latched_locks_guards_and_a_restart_replay_as_they_ran(graph):
     assert stops[0].start == 0 and stops[0].end == history.guards[0].start
     assert stops[-1].start == history.guards[-1].end and stops[-1].end < history.end
     assert all("locked by halt" in stop.reason for stop in stops)
+
+
+def test_a_forecast_detection_and_an_unanswered_request_replay_as_they_ran(graph):
+    # Only on ice does a large error last, however late its states come.
+    ice = {"autonomy.closed_loop": 1.0, "mean_duration": 30.0, "mean_interval": 300.0}
+    problem = alert_problem() | {"autonomy.closed_loop": 0.0, "process_noise": 1.0}
+    problem |= {f"conditions.ice.{key}": value for key, value in ice.items()}
+    (graph.folder / "plan").write_bytes(plan_to_bytes(solve(problem_from_parameters(problem))))
+    parameters = {"plan_file": str(graph.folder / "plan"), "initial_authority": "autonomy"}
+    parameters |= {"detect_conditions": True, "takeover_timeout": 1.0, "handback": "when_ready"}
+    recorder = record(graph)
+    rig = Rig(graph, PATIENT | parameters)
+    rig.drive("autonomy/cmd_vel", stamped(2.0))
+    states = rig.drive("state", Float64MultiArray(data=[0.0]), rate=10)
+    wait_until_recorded(graph, "autonomy/cmd_vel", "state", "authority", "authority/plan")
+    rig.until(source="autonomy", advice="none")
+
+    errors = itertools.cycle([5.0, 6.5, 8.0, 6.5])
+    states.message = lambda: Float64MultiArray(data=[next(errors)])
+    graph.wait(lambda: "nobody took over" in rig.authority.reason, "the request to time out")
+    rig.call("take_over")
+    states.message = Float64MultiArray(data=[0.0])
+    far = Forecast(changes=[ConditionChange(seconds=50.0, condition="ice")])
+    rig.drive("forecast", far, rate=2)
+    wait_until_recorded(graph, "forecast")
+    graph.wait(lambda: "ice is forecast" in rig.authority.reason, "the forecast to be heard")
+    rig.hand_back()
+    graph.wait_for_more(rig.authorities, 2)
+    assert recorder.stop() == 0
+
+    summary = summarise(replay_bag(graph.folder / "bag", ReplayOptions()))
+    assert [switch["to"] for switch in summary["switches"]] == ["human", "autonomy"]
+    assert summary["recorded"]["same_switches"]
+    assert any("nobody took over" in stop["reason"] for stop in summary["stops"])
+    assert {(c["condition"], c["origin"]) for c in summary["conditions"]} == {("ice", "inferred")}
+    assert {stretch["condition"] for stretch in summary["forecasts"]} == {"ice"}
 
 
 def test_nav2s_plan_never_gets_a_second_type_and_the_spare_topic_is_recorded(graph):

@@ -43,8 +43,6 @@ from flipteam_ros.wiring.settings import RecordError, Settings, read_record, rea
 _SECONDS_TO_HEAR_A_STREAM = 0.2
 # Settings that reach the recorder this soon after they were sent mark their arbiter's start.
 _SECONDS_TO_DISCOVER = 2.0
-# A latched value of these still holds. Any other is an old one, which the arbiter never fetches.
-_STANDING = (InputKind.LOCK, InputKind.CONDITION)
 
 
 def replay_bag(
@@ -139,6 +137,7 @@ class _Pass(ABC):
         self._inputs: dict[str, list[Input]] = {}
         self._routes: list[Route] = []
         self._recorded_status: Status | None = None
+        self._joined_after_a_hand_back = layout.under_way
 
     def run(self, bag: Bag, progress: Progress) -> Feed:
         """Play the whole bag. The feed has the counts of what was read."""
@@ -200,12 +199,19 @@ class _Pass(ABC):
             delivery = delivery_of(data)
             if entry.kind not in EVENTS:
                 handle(now, decode(data))
-            elif entry.kind in _STANDING or not delivery.latched:
+            elif not delivery.latched or self._fetches(entry, now, delivery):
                 cast(EventHandler, handle)(now, decode(data), delivery)
             if entry.kind in (InputKind.CONDITION, InputKind.FORECAST, InputKind.PLAN):
                 self._note_conditions(now)
 
         return hear
+
+    def _fetches(self, entry: Input, now: int, delivery: Delivery) -> bool:
+        """Whether the arbiter acted on a latched value when the recorder got it."""
+        if entry.kind is InputKind.REQUEST and self._joined_after_a_hand_back:
+            # A takeover from before the recording had been handed back by then.
+            return entry.is_standing and (delivery.received or 0) - (delivery.sent or 0) < now
+        return entry.is_standing
 
     def _state_handler(self, route: Route) -> Handler:
         arbiter, journal, form = self.arbiter, self.journal, self._settings.state
@@ -256,6 +262,8 @@ class _Pass(ABC):
             restarted = before is not None and status.switches < before.switches
             self.recorded.note(now / 1e9, status, restarted=restarted)
             self._follow_recorded(now, status, is_first=before is None)
+        if self.recorded and hasattr(message, "advice"):
+            self.recorded.known_until = now / 1e9
 
 
 class _GatePass(_Pass):
@@ -329,7 +337,7 @@ class _GatePass(_Pass):
             self.arbiter.start(now)
 
     def _restart(self, now: int, settings: Settings, delivery: Delivery) -> None:
-        known = self._inputs
+        known, self._joined_after_a_hand_back = self._inputs, False
         self._start(now, settings, settings.gate.initial_authority)
         if delivery is not UNKNOWN:
             # Such a recorder fetches a latched condition again, as the new arbiter does.

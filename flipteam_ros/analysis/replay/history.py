@@ -1,6 +1,8 @@
 """A run's changes of authority, stops and advice, gathered from one status after another."""
 
-from collections import defaultdict
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,6 +11,7 @@ import numpy as np
 from flipteam_ros.game.arrays import Flags, Floats
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate import Advice, Status
+from flipteam_ros.gate.config import DEFAULT_TIMEOUT
 
 FOLLOWED, IGNORED, OPEN = "followed", "ignored", "open"
 MATCHED, WITHDRAWN = "matched", "withdrawn"
@@ -16,6 +19,7 @@ MATCHED, WITHDRAWN = "matched", "withdrawn"
 
 SECONDS_OF_LAG = 0.1
 """The recorder hears a cause a moment before it hears the arbiter's answer."""
+_SECONDS_OF_A_LATE_TICK = 0.3
 
 
 class AuthoritySwitch(NamedTuple):
@@ -38,6 +42,17 @@ class Tenure(NamedTuple):
     start: float
     end: float
     holder: Holder
+
+
+class Mismatch(NamedTuple):
+    """A stretch of advice, of a stop or of a guard that only one of two histories has."""
+
+    start: float
+    end: float
+    event: str
+    subject: str
+    """What was advised, or the guard's name."""
+    only_in_reference: bool
 
 
 class Refusal(NamedTuple):
@@ -98,6 +113,8 @@ class History:
     refusals: list[Refusal] = field(default_factory=list)
     no_advice: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     """For how long each reason kept the plan from advising."""
+    known_until: float | None = None
+    """The time of a recorded arbiter's last full status. None if only the holder was recorded."""
     _latest: Status | None = None
 
     @property
@@ -189,3 +206,31 @@ def differences(
         Tenure(float(edges[index]), float(edges[index + 1]), holders[int(human[index])])
         for index in np.flatnonzero(differs)
     ]
+
+
+def mismatches(reference: History, other: History) -> list[Mismatch]:
+    """Where the advice, the stops or the guards differ for longer than a live node may lag."""
+    if reference.known_until is None:
+        return []
+    # A replayed gate has heard no command at its start, and the recorded one may have.
+    begin, finish = max(reference.start, other.start + DEFAULT_TIMEOUT), reference.known_until
+    edges: dict[tuple[str, str], Counter[float]] = defaultdict(Counter)
+    for history, sign in ((reference, 1), (other, -1)):
+        for kind, start, end in _stretches(history):
+            edges[kind][min(max(start, begin), finish)] += sign
+            edges[kind][min(max(end, begin), finish)] -= sign
+    found = []
+    for (event, subject), steps in edges.items():
+        times = sorted(time for time in steps if steps[time])
+        level = 0
+        for start, end in itertools.pairwise(times):
+            level += steps[start]
+            if level and end - start > _SECONDS_OF_A_LATE_TICK:
+                found.append(Mismatch(start, end, event, subject, level > 0))
+    return sorted(found)
+
+
+def _stretches(history: History) -> Iterator[tuple[tuple[str, str], float, float]]:
+    yield from ((("advice", e.advice.value), e.start, e.end) for e in history.advice)
+    yield from ((("stop", ""), stop.start, stop.end) for stop in history.stops)
+    yield from ((("guard", g.source), g.start, g.end) for g in history.guards)

@@ -138,6 +138,7 @@ class Journal(Listener):
         self.estimate_may_change = False
         """Whether `note_estimate` is worth calling after each state."""
         self._detects = config.detect_conditions
+        self._due_moved_at = 0.0
         self._overrides = OverrideEstimator()
         self._attempts = self._takeovers = 0
 
@@ -201,11 +202,15 @@ class Journal(Listener):
     def _note_forecast(self, now: int, changes: Sequence[tuple[int, str]]) -> None:
         coming = ((name, due / 1e9) for due, name in changes if due > now and _short(name))
         name, due = next(coming, ("", 0.0))
-        last = self.ahead[-1]
-        if name == last.name and abs(due - last.due) <= _SECONDS_OF_DRIFT:
+        time, last = now / 1e9, self.ahead[-1]
+        # While the robot waits, the same stretch stays as far ahead.
+        waited = time - self._due_moved_at if time < last.due else 0.0
+        if name == last.name and -_SECONDS_OF_DRIFT <= due - last.due <= waited + _SECONDS_OF_DRIFT:
             self.ahead[-1] = last._replace(due=due)
         else:
-            self.ahead.append(ConditionAhead(now / 1e9, name, due))
+            self.ahead.append(ConditionAhead(time, name, due))
+        if due != last.due:
+            self._due_moved_at = time
 
 
 @dataclass(frozen=True, eq=False)

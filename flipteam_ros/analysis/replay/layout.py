@@ -248,7 +248,7 @@ def _find_the_start(bag: Bag, layout: Layout, present: set[str]) -> None:
             layout.first_holder = status.holder
             has_switched = status.switches > 0 or not status.switch_reason
             layout.under_way = has_switched and status.holder is Holder.AUTONOMY
-    elif not (layout.record or layout.first_holder_is_given):
+    elif not layout.record:
         _guess_the_first_holder(bag, layout, roles)
 
     if layout.advice_only:
@@ -270,9 +270,14 @@ def _find_the_start(bag: Bag, layout: Layout, present: set[str]) -> None:
 
 def _guess_the_first_holder(bag: Bag, layout: Layout, roles: Mapping[str, SourceRole]) -> None:
     """No arbiter ran, so nobody had a reason to hand back before autonomy drove."""
+    gate, is_given = layout.settings.gate, layout.first_holder_is_given
+    on_silence = gate.handback is HandBack.ON_SILENCE
+    # Under on_silence a given human who is silent would hold authority for no time at all.
+    if is_given and not (on_silence and layout.first_holder is Holder.HUMAN):
+        return
     if not layout.has_person:
         layout.first_holder = Holder.AUTONOMY
-    elif layout.settings.gate.handback is HandBack.ON_SILENCE:
+    elif on_silence:
         drivers = {topic for topic, role in roles.items() if role is not SourceRole.GUARD}
         if roles.get(bag.first_topic(drivers)) is SourceRole.AUTONOMY:
             layout.first_holder, layout.first_holder_is_guessed = Holder.AUTONOMY, True

@@ -16,6 +16,7 @@ from flipteam_ros.analysis.replay.history import (
     History,
     Tenure,
     differences,
+    mismatches,
 )
 from flipteam_ros.analysis.replay.journal import Replay
 from flipteam_ros.game.rules import Holder
@@ -55,7 +56,7 @@ def summarise(replay: Replay) -> Json:
         "files": list(replay.files),
         "partial": bool(replay.faults),
         "faults": replay.faults,
-        "notes": replay.notes,
+        "notes": [*replay.notes, *_unanswered(replay)],
         "start_time": replay.start_time,
         "messages": replay.messages,
         "other_messages": replay.other_messages,
@@ -218,6 +219,19 @@ def _lead_statistics(
     }
 
 
+def _unanswered(replay: Replay) -> Iterator[str]:
+    """With no commands there is nothing to stop, so this is all that `takeover_timeout` shows."""
+    timeout = replay.settings.gate.takeover_timeout
+    if replay.advice_only and replay.plan and timeout is not None:
+        requests = [e for e in replay.history.advice if e.advice is Advice.TAKE_OVER]
+        late = [e.start + timeout for e in requests if e.end - e.start > timeout]
+        first = f", first at {late[0]:.2f} s" if late else ""
+        yield (
+            f"takeover_timeout would have stopped the robot for {len(late)} of {len(requests)} "
+            f"requests{first}"
+        )
+
+
 def _conditions(replay: Replay) -> Iterator[Json]:
     changes = replay.journal.in_use
     for change, end in zip(
@@ -252,6 +266,17 @@ def _against_recorded(recorded: History, replayed: History) -> Json:
             for live, again in zip(recorded.switches, later, strict=True)
         ),
         "differences": _spans(differences(recorded, replayed)),
+        "mismatches": None
+        if recorded.known_until is None
+        else [
+            {
+                **_period(mismatch.start, mismatch.end),
+                "event": mismatch.event,
+                "subject": mismatch.subject,
+                "only": "recorded" if mismatch.only_in_reference else "replayed",
+            }
+            for mismatch in mismatches(recorded, replayed)
+        ],
     }
 
 

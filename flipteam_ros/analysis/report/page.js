@@ -76,7 +76,7 @@ function lanesOf(stored, events) {
     {start: e.time, end: e.time + e.duration, label: label(e), tint: tint(e)}));
   const lanes = Object.entries(stored.authority).map(
     ([title, changes]) => ({title, bars: untilTheNext(changes, (holder) => holder)}));
-  const differing = lasting("difference", () => "", () => "difference");
+  const differing = lasting("difference", (e) => e.detail, () => "difference");
   const guards = lasting("guard", (e) => e.subject, () => "difference");
   const forecasts = lasting("forecast", (e) => `${e.subject}, ${e.detail}`, () => "ahead");
   const conditions = lasting(

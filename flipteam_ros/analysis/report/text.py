@@ -40,11 +40,11 @@ def findings(summary: Json) -> list[tuple[str, str]]:
         *_lead(summary["lead"]),
         *_no_advice(summary["no_advice"]),
         *_conditions(summary),
-        ("Overrides", _overrides(summary["overrides"])),
+        *_overrides(summary),
         ("Cost", _cost(summary["cost"])),
     ]
     if recorded := summary.get("recorded"):
-        lines.append(("Recorded", _recorded(recorded)))
+        lines += [("Recorded", _recorded(recorded)), *_mismatches(recorded["mismatches"])]
     if what_if := summary.get("what_if"):
         before = what_if["baseline"]
         changed = ", ".join(f"{key}: {value}" for key, value in what_if["changed"].items())
@@ -155,11 +155,13 @@ def _lead(lead: Json | None) -> Iterator[tuple[str, str]]:
     )
     text = f"advice came before {lead['advised']} of {count} takeovers" if count else "no takeovers"
     if lead["advised"]:
-        text += f", by {lead['median']:.2f} s (median; {lead['min']:.2f} to {lead['max']:.2f} s)"
+        text += f", by {lead['median']:.2f} s"
+    if lead["advised"] > 1:
+        text += f" (median; {lead['min']:.2f} to {lead['max']:.2f} s)"
     if lead["advised"] and lead["seconds_advised"] > driven / 2:
         text += "; but it stood most of the time, so this says little"
     yield "Lead", text
-    if driven:
+    if driven and lead["seconds_advised"]:
         text = "advice never came without a takeover"
         if alone:
             rate = f"{600 * alone / driven:.1f} in ten minutes of autonomy"
@@ -181,15 +183,20 @@ def _conditions(summary: Json) -> Iterator[tuple[str, str]]:
     told = (f"{name} {total:.1f} s ({origin})" for (name, origin), total in seconds.items())
     if seconds:
         yield "Conditions", f"{', '.join(told):.300}"
+    if forecasts := summary["forecasts"]:
+        names = ", ".join(dict.fromkeys(stretch["condition"] for stretch in forecasts))
+        yield "Forecasts", f"a condition lay ahead {_times(len(forecasts))} ({names:.300})"
 
 
-def _overrides(overrides: Json) -> str:
-    if not overrides["granted"]:
-        return "none"
+def _overrides(summary: Json) -> Iterator[tuple[str, str]]:
+    overrides = summary["overrides"]
+    if summary["advice_only"] and not overrides["probability"]:
+        # No arbiter granted or requested these takeovers.
+        return
     text = f"{overrides['granted']} granted, of {overrides['attempts']} attempted"
     if p := overrides["probability"]:
         text += f"; p = {p['mean']:.2f} (95% interval {p['lower']:.2f} to {p['upper']:.2f})"
-    return text
+    yield "Overrides", text if overrides["granted"] else "none"
 
 
 def _cost(cost: Json | None) -> str:
@@ -204,9 +211,19 @@ def _cost(cost: Json | None) -> str:
 def _recorded(recorded: Json) -> str:
     count, differences = len(recorded["switches"]), recorded["differences"]
     if recorded["same_switches"] and not differences:
-        return f"the same {count} switches as replayed"
+        rest = ", and the same advice and stops" if recorded["mismatches"] == [] else ""
+        return f"the same {count} switches as replayed{rest}"
     how = "at other times" if recorded["same_switches"] else "unlike the replay's"
     return f"{count} switches, {how}; {_differences(differences)}"
+
+
+def _mismatches(spans: list[Json] | None) -> Iterator[tuple[str, str]]:
+    for event, name in (("advice", "the advice"), ("stop", "a stop"), ("guard", "a guard")):
+        for only in ("recorded", "replayed"):
+            if found := [s for s in spans or [] if (s["event"], s["only"]) == (event, only)]:
+                seconds, first = sum(span["duration"] for span in found), found[0]["time"]
+                where = f"only in the {'recording' if only == 'recorded' else 'replay'}"
+                yield "Differs", f"for {seconds:.1f} s {name} is {where}, first at {first:.2f} s"
 
 
 def _differences(spans: list[Json]) -> str:
@@ -247,6 +264,9 @@ def _events(summary: Json) -> Iterator[ReplayEvent]:
             yield ReplayEvent(
                 e["time"], e["duration"], "difference", e["replayed"], f"unlike {source}"
             )
+    for e in (summary["recorded"] or {}).get("mismatches") or []:
+        only = f"{e['event']} only {e['only']}"
+        yield ReplayEvent(e["time"], e["duration"], "difference", e["subject"], only)
 
 
 def events_csv(summaries: Iterable[Json]) -> str:
