@@ -18,9 +18,9 @@ from flipteam_ros.sim.scenario_file import DEMO_DRIVE, read_scenario
 from flipteam_ros.sim.threshold import threshold_policy, tune
 from flipteam_ros.sim.world import make_world
 
-RUNS = 100
+RUNS = 50
 TRIAL_RUNS = 200
-CLEAR_ROAD_RUNS = 20
+CLEAR_ROAD_RUNS = 10
 
 
 class Case(NamedTuple):
@@ -48,8 +48,6 @@ def means(family, duration, interval):
 
 CASES = {
     "usual": Case("Usual"),
-    "brief": Case("Brief stretches", means("conditions", 3, 20), means("random_stretches", 3, 20)),
-    "tiring": Case("Tiring to drive", {"human.workload": 0.2}),
     "inattentive": Case(
         "Inattentive driver",
         scenario={
@@ -106,6 +104,17 @@ def print_heading(*cells):
     print_row(*["---"] * len(cells))
 
 
+_plans = {}
+
+
+def plans_for(problem):
+    """Each problem is solved once, as several cases share theirs."""
+    key = repr(sorted(problem.items()))
+    if key not in _plans:
+        _plans[key] = solve(problem_from_parameters(problem))
+    return _plans[key]
+
+
 def baselines(world, runs):
     """The costs of the tuned threshold, always-human and always-autonomy."""
     threshold = threshold_policy(world, [tune(world, lambda _: None)])
@@ -121,7 +130,7 @@ def report_cases(names, runs):
     missed, rivals = [], {}
     for name in names:
         problem, scenario = CASES[name].read()
-        plans = solve(problem_from_parameters(problem))
+        plans = plans_for(problem)
         for mode in Mode:
             world = make_world(problem, in_one_mode(scenario, mode))
             # No baseline reads the plan's means.
@@ -159,7 +168,7 @@ def report_clear_road():
         problem, scenario = case.read()
         clear = {key: scenario[key] for key in scenario if not key.startswith("random_stretches")}
         world = make_world(problem, in_one_mode(clear | {"duration": 600}, Mode.HIDDEN))
-        outcomes = run_policy(world, solve(world.problem), CLEAR_ROAD_RUNS)
+        outcomes = run_policy(world, plans_for(problem), CLEAR_ROAD_RUNS)
         takeovers = estimate(np.ceil(outcomes.switches / 2))
         print_row(
             case.title,

@@ -1,4 +1,4 @@
-# The demo's drive: 15 m/s on a winding road, with a stretch where the lane markings have faded.
+# 15 m/s on a winding road. The arbiter is told of a stretch where the lane markings have faded.
 /**/flipteam_planner:
   ros__parameters:
     dt: 0.1

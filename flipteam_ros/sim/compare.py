@@ -14,7 +14,7 @@ from flipteam_ros.game.rules import Holder
 from flipteam_ros.game.solver import solve
 from flipteam_ros.sim.batch import Batch
 from flipteam_ros.sim.monte_carlo import Outcomes, roll_out
-from flipteam_ros.sim.policies import Policy, always, fixed_interval
+from flipteam_ros.sim.policies import BatchPolicy, always, fixed_interval
 from flipteam_ros.sim.scenario import SimulationError
 from flipteam_ros.sim.threshold import Threshold, threshold_policy, tune
 from flipteam_ros.sim.world import World
@@ -64,7 +64,7 @@ def compare(world: World, runs: int) -> Comparison:
         plans = solve(_to_be_solved(world, "optimal"), progress)
     with show_progress("tuning the threshold") as progress:
         threshold = tune(world, progress)
-    policies: dict[str, Policy | PlanSet | Holder] = {
+    policies: dict[str, BatchPolicy | PlanSet | Holder] = {
         "optimal": plans,
         # The paper's rule needs a horizon.
         **({} if world.problem.endless else {"paper": solve(_to_be_solved(world, "paper"))}),
@@ -97,7 +97,7 @@ def _to_be_solved(world: World, solver: str) -> Problem:
 
 
 def run_policy(
-    world: World, policy: Policy | PlanSet | Holder, runs: int, name: str = ""
+    world: World, policy: BatchPolicy | PlanSet | Holder, runs: int, name: str = "a policy"
 ) -> Outcomes:
     """In batches, so that memory does not grow with the runs."""
     batches: list[Outcomes] = []

@@ -11,7 +11,7 @@ from flipteam_ros.game.rules import HANDOFF, Holder
 from flipteam_ros.sim.batch import Batch, StackedProblem, multiply, quadratic
 from flipteam_ros.sim.car import DIVERGED
 from flipteam_ros.sim.driver import BatchDrivers
-from flipteam_ros.sim.policies import Policy, batch_advisor
+from flipteam_ros.sim.policies import BatchPolicy, batch_advisor
 from flipteam_ros.sim.world import World
 
 Observer = Callable[[int, Floats], None]
@@ -30,7 +30,7 @@ class Outcomes(NamedTuple):
 
 
 def roll_out(
-    batch: Batch, policy: Policy | PlanSet | Holder, each_step: Observer | None = None
+    batch: Batch, policy: BatchPolicy | PlanSet | Holder, each_step: Observer | None = None
 ) -> Outcomes:
     """A `Holder` as the policy starts with authority and keeps it, with no driver to advise."""
     world = batch.world

@@ -142,13 +142,14 @@ def _draw_beliefs(axes: "Axes", world: World, estimates: Sequence[ConditionEstim
 def _draw_advice(axes: "Axes", world: World, steps: Sequence[Step]) -> None:
     advised = [span for span in _spans([s.advice for s in steps]) if span[2] is not Advice.NONE]
     for start, end, advice in advised:
-        axes.axvspan(start * world.dt, end * world.dt, color="0.35", linewidth=0)
+        colour = COLOURS[Holder.AUTONOMY if advice is Advice.HAND_BACK else Holder.HUMAN]
+        axes.axvspan(start * world.dt, end * world.dt, color=colour, alpha=0.55, linewidth=0)
         if len(advised) <= _MOST_LABELLED_ADVICE:
             words = ADVICE_WORDS[advice]
             if end > (1 - 2 * _SHORTEST_LABELLED_SHARE) * len(steps):
-                axes.text(start * world.dt, 0.45, f"{words} ", ha="right", va="center")
+                axes.text(start * world.dt, 0.45, f"{words} ", ha="right", va="center", c=colour)
             else:
-                axes.text(end * world.dt, 0.45, f" {words}", va="center")
+                axes.text(end * world.dt, 0.45, f" {words}", va="center", c=colour)
     _make_a_strip(axes, "advice")
 
 

@@ -38,11 +38,11 @@ class Situation(NamedTuple):
     steps_held: Indices
 
 
-Policy = Callable[[Situation], Indices]
+BatchPolicy = Callable[[Situation], Indices]
 """Gives each run an index into `ACTIONS`."""
 
 
-def following(plans: PlanSet) -> Policy:
+def following(plans: PlanSet) -> BatchPolicy:
     """The plan of the condition that is told, asked about all runs at once."""
 
     def advise(now: Situation) -> Indices:
@@ -58,7 +58,7 @@ def following(plans: PlanSet) -> Policy:
     return advise
 
 
-def always(holder: Holder) -> Policy:
+def always(holder: Holder) -> BatchPolicy:
     """Advise a handoff whenever the other one has authority."""
     return lambda now: np.where(now.human == (holder is Holder.HUMAN), RETAIN, HANDOFF)
 
@@ -82,7 +82,7 @@ class BatchAdvisor(Protocol):
 class PacedPolicy:
     """A policy's advice, held back by the dwell and left standing as the gate's is."""
 
-    def __init__(self, batch: Batch, policy: Policy) -> None:
+    def __init__(self, batch: Batch, policy: BatchPolicy) -> None:
         self._batch, self._policy = batch, policy
         self._advice = np.full(batch.size, RETAIN)
         self._stands_until = np.zeros(batch.size)
@@ -160,7 +160,7 @@ def needs_gate_advisors(world: World) -> bool:
     return world.scenario.detect_conditions or world.forecast_steps > 0
 
 
-def batch_advisor(batch: Batch, policy: Policy | PlanSet) -> BatchAdvisor:
+def batch_advisor(batch: Batch, policy: BatchPolicy | PlanSet) -> BatchAdvisor:
     """Detection and forecasts have no array form: there, plans advise through the gate's code."""
     if not isinstance(policy, PlanSet):
         return PacedPolicy(batch, policy)

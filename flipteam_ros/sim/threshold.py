@@ -12,7 +12,7 @@ from flipteam_ros.game.arrays import Flags, Floats, Indices
 from flipteam_ros.game.rules import HANDOFF, RETAIN, Holder
 from flipteam_ros.sim.batch import Batch, StackedProblem, multiply, quadratic
 from flipteam_ros.sim.monte_carlo import roll_out
-from flipteam_ros.sim.policies import Policy, Situation
+from flipteam_ros.sim.policies import BatchPolicy, Situation
 from flipteam_ros.sim.routes import DEFAULT_CONDITION
 from flipteam_ros.sim.world import World
 
@@ -65,7 +65,9 @@ _ALWAYS = {
 }
 
 
-def threshold_policy(world: World, candidates: Sequence[Threshold], repeats: int = 1) -> Policy:
+def threshold_policy(
+    world: World, candidates: Sequence[Threshold], repeats: int = 1
+) -> BatchPolicy:
     """One candidate for all runs, or each for `repeats` runs in turn."""
     names, unchanged = world.route.names, _ALWAYS[world.scenario.initial_authority]
     rules = np.array([each.rules.get(name, unchanged) for each in candidates for name in names]).T

@@ -65,12 +65,14 @@ def test_it_is_so_with_mapped_and_hidden_stretches_on_one_drive(endless_plans):
     assert_equal_to_the_gate(load_drive(DEMO_FILE), endless_plans)
 
 
-def test_in_the_demo_one_stretch_is_taken_in_time_and_the_other_is_noticed(endless_plans):
+def test_in_the_demo_one_stretch_is_asked_for_ahead_and_the_other_is_noticed(endless_plans):
     world = load_drive(DEMO_FILE)
     mapped, hidden = world.scenario.stretches
     driven = drive(world, endless_plans, seconds=30)
     first, back, second = driven.switches
-    assert mapped.start - 1 < first.time <= mapped.start < back.time < hidden.start
+    asked_at = first.time - world.problem.reaction_time
+    assert mapped.start - 2 < asked_at < mapped.start - 0.7
+    assert mapped.end - 1 < back.time < mapped.end + 1
     assert hidden.start < second.time < hidden.start + 5
     before, asked = (driven.estimates[world.in_steps(t)] for t in (hidden.start, second.time))
     assert before.beliefs["faded_lanes"] < 0.5 < asked.beliefs["faded_lanes"]
