@@ -130,7 +130,7 @@ def _drive(
             while spectator.runtime.running and not done() and time.monotonic() < deadline:
                 spectator.runtime.spin(_SECONDS_A_FRAME)
                 processes.check()
-                status.update(spectator.stopped)
+                status.update(spectator.stopped, spectator.reason)
 
         try:
             status.say(f"Starting the nodes on this machine alone, with ROS_DOMAIN_ID={domain}.")

@@ -1,10 +1,11 @@
-"""The demo's live status: a line for each switch, and one that shows the car in its lane."""
+"""The demo's live status: a line for each advice and switch, and one that shows the car."""
 
 import math
 import shutil
 from typing import TextIO
 
 from flipteam_ros.files.progress import ERASE_LINE
+from flipteam_ros.gate.status import Advice
 from flipteam_ros.sim.car import ROOM, LaneView
 from flipteam_ros.sim.scene import ADVICE_WORDS, condition_words, likeliest_trouble
 from flipteam_ros.sim.trace import Logbook
@@ -21,18 +22,24 @@ class LiveStatus:
         self._logbook, self._output = logbook, output
         self._erase = ERASE_LINE if output.isatty() else ""
         self._switches_told = 0
+        self._advice_told = Advice.NONE
         self._lines_logged = 0
 
     def say(self, text: str = "") -> None:
         """Print a line that stays."""
         print(self._erase + text, file=self._output, flush=True)
 
-    def update(self, stopped: bool) -> None:
-        """Show what is new in the logbook."""
+    def update(self, stopped: bool, reason: str) -> None:
+        """Show what is new in the logbook. `reason` is the arbiter's, and explains advice."""
         logbook = self._logbook
         for switch in logbook.switches[self._switches_told :]:
             self.say(f"{switch.time:5.1f} s  -> {switch.to.value}: {switch.reason}")
         self._switches_told = len(logbook.switches)
+        if logbook.advice not in (Advice.NONE, self._advice_told):
+            # The reason begins with that of the last switch, which is old news.
+            news = reason.split("; ")[1:]
+            self.say(f"{logbook.time:5.1f} s  {'; '.join([ADVICE_WORDS[logbook.advice], *news])}")
+        self._advice_told = logbook.advice
         if logbook.view is None:
             return
         line = self._line(logbook.view, stopped)
