@@ -213,21 +213,14 @@ def _read_problem_file(path: str) -> dict[str, object]:
 
 
 def _problem_parameters(values: Mapping[str, object]) -> list[Parameter[Any]]:
-    """The keys to show. A matrix or a horizon that was left out must stay out of a dump."""
-    by_name = {parameter.name: parameter for parameter in problem_keys.PARAMETERS}
+    """The keys to show. A matrix that was left out must stay out of a dump."""
     shown = [
         parameter
         for parameter in problem_keys.PARAMETERS
-        if parameter.name in values
-        or not (
-            parameter.is_family
-            or parameter.unit.endswith("matrix")
-            or parameter is problem_keys.HORIZON
-        )
+        if parameter.name in values or not parameter.unit.endswith("matrix")
     ]
+    in_a_condition = {key.name: key for key in problem_keys.PARAMETERS} | problem_keys.MEANS
     for key in values:
-        family, *rest = key.split(".", 2)
-        if family == "conditions":
-            like = by_name.get(rest[1]) or by_name.get(f"conditions.<name>.{rest[1]}")
-            shown.append(replace(like or _CONDITION_KEY, name=key))
+        if key.startswith("conditions."):
+            shown.append(replace(in_a_condition[key.split(".", 2)[2]], name=key))
     return shown

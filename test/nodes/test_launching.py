@@ -4,11 +4,16 @@ import shutil
 
 import pytest
 from arbiter_rig import speed_of, twist
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_messages import path_message, pose_message
+from nav_msgs.msg import Odometry, Path
+from rcl_interfaces.srv import GetParameters
 from ros_harness import LATCHED
 from std_msgs.msg import Float64MultiArray
+from std_srvs.srv import Trigger
 
 from flipteam_ros.msg import Authority
+from flipteam_ros.resources import resource_path
 
 pytest.importorskip("launch_ros", reason="launch_ros is not installed")
 pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="ros2cli is not installed")
@@ -17,6 +22,16 @@ ROS1_FILE = """
 topics:
 - {name: keys, topic: cmd_vel, timeout: 30, priority: 20}
 - {name: route, topic: route_vel, timeout: 5, priority: 2}
+"""
+
+
+PARENT = """
+<launch>
+  <set_parameter name="use_sim_time" value="true"/>
+  <include file="{file}"><arg name="namespace" value="{namespace}"/></include>
+  <arg name="use_sim_time" default="of the next file"/>
+  <log message="default $(var use_sim_time)"/>
+</launch>
 """
 
 
@@ -34,6 +49,44 @@ def test_arbiter_launch_starts_the_planner_and_the_arbiter(graph):
     graph.wait(lambda: authorities and authorities[-1].margin, "advice from the plan")
     assert process.stop() == 0
     assert process.output.count("finished cleanly") == 2
+
+
+@pytest.mark.parametrize("name", ["arbiter", "teleop", "nav2", "lane_keeping"])
+def test_a_parents_use_sim_time_stands_and_our_defaults_stay_ours(graph, tmp_path, name):
+    parent, file = tmp_path / "parent.launch.xml", resource_path(f"launch/{name}.launch.py")
+    parent.write_text(PARENT.format(file=file, namespace=graph.namespace))
+    process = graph.run("ros2", "launch", parent)
+    request = GetParameters.Request(names=["use_sim_time"])
+    assert (
+        graph.call(GetParameters, "flipteam_arbiter/get_parameters", request).values[0].bool_value
+    )
+    assert "default of the next file" in process.output
+
+
+def test_without_rviz2_asking_for_it_starts_nothing(graph):
+    from ament_index_python import get_packages_with_prefixes
+
+    if "rviz2" in get_packages_with_prefixes():
+        pytest.skip("rviz2 is installed")
+    process = launch(graph, "lane_keeping.launch.py", rviz="true")
+    assert process.wait() == 1
+    assert "needs the package rviz2" in process.output and "started" not in process.output
+
+
+def test_nav2_launch_fits_nav2s_topics_with_no_file_of_ones_own(graph):
+    authorities = graph.listen(Authority, "authority", LATCHED)
+    outputs = graph.listen(TwistStamped, "cmd_vel_out")
+    process = launch(graph, "nav2.launch.py", problem_file=resource_path("config/vehicle.yaml"))
+    graph.wait(lambda: graph.call(Trigger, "flipteam_arbiter/hand_back").success, "a hand-back")
+    graph.stream(graph.publisher(Path, "plan"), path_message([(0, 0), (9, 0)]), rate=1)
+    graph.stream(graph.publisher(Odometry, "odom"), pose_message(1, 0.2, 0))
+    graph.stream(graph.publisher(Twist, "cmd_vel"), twist(2))
+    graph.wait(lambda: outputs and speed_of(outputs[-1]) == 2, "Nav2 to drive")
+    graph.wait(lambda: authorities[-1].margin, "advice from the plan")
+    types = dict(graph.node.get_topic_names_and_types())
+    assert types[f"{graph.namespace}/plan"] == ["nav_msgs/msg/Path"]
+    assert process.stop() == 0
+    assert process.output.count("finished cleanly") == 3 and "ERROR" not in process.output
 
 
 def test_the_real_keyboard_takes_over_through_teleop_launch(graph, tmp_path):

@@ -26,6 +26,15 @@ human: {closed_loop: [[[0.5]], [[0.6]]], state_cost: "1.50", takeover_cost: 1}
 autonomy: {closed_loop: [[0.9]], state_cost: 1, takeover_cost: [0.1], workload: 0.00001}
 conditions: {wet: {autonomy: {closed_loop: 1.1}}}
 """
+ENDLESS_PROBLEM = """
+dt: 0.1
+override_probability: 0.5
+state_matrix: 1
+process_noise: 0.01
+human: {input_matrix: 1, gain: -0.5, state_cost: 1, takeover_cost: 0.1, workload: 0.05}
+autonomy: {closed_loop: 0.6, state_cost: 1, takeover_cost: 0.1}
+conditions: {wet: {mean_duration: 5, mean_interval: 20, autonomy: {closed_loop: 0.95}}}
+"""
 MUX = """
 topics:
 - {name: pad, topic: joy_vel, timeout: 1, priority: 100, short_desc: The pad}
@@ -68,9 +77,9 @@ def restarted(graph, process, name, parameters):
     return graph.start(name, parameters)
 
 
-@pytest.mark.parametrize("problem", [resource_path("config/lane_keeping.yaml"), AWKWARD_PROBLEM])
+@pytest.mark.parametrize("problem", [AWKWARD_PROBLEM, ENDLESS_PROBLEM], ids=["awkward", "endless"])
 def test_the_planner_loads_its_dump_with_no_replanning_and_starts_from_it(graph, tmp_path, problem):
-    path = written(tmp_path, problem if isinstance(problem, str) else problem.read_text())
+    path = written(tmp_path, problem)
     plans = graph.listen(Plan, "plan", LATCHED)
     planner = graph.start("planner", {"problem_file": path})
     first = graph.wait(lambda: plans, "the plan")[0]
