@@ -6,9 +6,11 @@ That way the files, and a parent launch file's `SetParameter`, still have their 
 from collections.abc import Callable, Iterable, Mapping
 
 from ament_index_python import get_packages_with_prefixes
-from launch import Action, LaunchContext, LaunchDescription
+from launch.action import Action
 from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 from launch.conditions import evaluate_condition_expression
+from launch.launch_context import LaunchContext
+from launch.launch_description import LaunchDescription
 from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue

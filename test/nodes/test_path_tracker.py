@@ -144,6 +144,7 @@ def test_a_path_is_over_at_its_end_and_after_its_timeout():
     robot = Robot(line((0, 0), (2, 0)), path_timeout=5)
     assert robot.along(line((0, 0), (1.8, 0)), 0)[-1] is None
     assert robot.at(1.5, 0) is None and robot.tracker.reason == reasons.PATH_ENDED
+    robot.now += PAUSE_AT_A_JUMP
     robot.plan(line((0, 0), (2, 0)))
     assert robot.at(1.5, 0) is not None
     robot.now += 5
@@ -205,6 +206,67 @@ def test_a_new_route_starts_afresh_after_a_pause(route, expected):
     errors = [robot.at(1, 0.2) for _ in range(40)]
     assert errors.count(None) == pytest.approx(PAUSE_AT_A_JUMP / STEP, abs=1)
     assert errors[0] is None and errors[-1] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("steps_between_plans", [2, 50])
+@pytest.mark.parametrize("radius", [0.8, -1.5, 5])
+def test_a_replan_in_a_bend_is_no_heading_error(radius, steps_between_plans):
+    def arc(metres):
+        return radius * np.column_stack([np.sin(metres / radius), 1 - np.cos(metres / radius)])
+
+    robot, errors = Robot(arc(np.arange(-1, 2, 0.05))), []
+    for step, metres in enumerate(np.arange(0, 3, 0.01)):
+        errors.append(robot.at(*arc(np.array([metres]))[0], metres / radius))
+        if step % steps_between_plans == 0:
+            robot.plan(arc(metres + np.arange(0, 2, 0.05)))
+    assert np.abs(errors).max() < 0.025 / abs(radius)
+
+
+@pytest.mark.parametrize("direction", [0.1, 0.4, 0.7])
+def test_replans_on_a_grid_cause_no_pause(direction):
+    way = np.array([math.cos(direction), math.sin(direction)])
+    robot, errors = Robot(line(-way, 9 * way)), []
+    for step, point in enumerate(line((0, 0), 8 * way, spacing=0.01)):
+        errors.append(robot.at(*point, direction))
+        if step % 50 == 0:
+            robot.plan(np.round(line(point, 9 * way) / 0.05) * 0.05)
+    assert None not in errors and np.abs(errors)[:, 0].max() < 0.08
+
+
+@pytest.mark.parametrize("turn", [0.05, -0.1, 0.2, -0.4])
+def test_a_robot_that_follows_a_detour_does_not_seem_to_stray(turn):
+    robot = Robot(line((0, 0), (9, 0)))
+    robot.along(line((0, 0), (1, 0)), 0)
+    detour = line((1, 0), (1 + 5 * math.cos(turn), 5 * math.sin(turn)), spacing=0.01)
+    robot.plan(detour)
+    errors = robot.along(detour[1:300], turn)
+    assert (None in errors) == (abs(turn) > 0.15)
+    assert np.abs([error for error in errors if error]).max() < 1e-6
+
+
+def test_a_small_shift_of_a_path_that_starts_elsewhere_is_no_jump():
+    robot = Robot(line((-5, 0), (9, 0)))
+    robot.at(1, 0.2)
+    robot.plan(line((-5, 0.08), (9, 0.08)))
+    assert robot.at(1, 0.2) == pytest.approx((0.2, 0), abs=0.001)
+
+
+@pytest.mark.parametrize("ending", ["goal", "empty", "nan"])
+def test_a_path_hard_on_the_end_of_another_comes_after_a_whole_gap(ending):
+    robot = Robot(line((0, 0), (1, 0)))
+    robot.at(0.7, 0.05)
+    if ending != "goal":
+        robot.plan([] if ending == "empty" else [(0, 0), (math.nan, 0)])
+    assert robot.at(0.76, 0.05) is None
+    robot.plan(line((0.76, 0.05), (9, 0.05)))
+    errors = [robot.at(0.76, 0.05) for _ in range(40)]
+    assert errors.count(None) == pytest.approx(PAUSE_AT_A_JUMP / STEP - 2, abs=1)
+
+
+def test_a_path_outlasts_a_pose_far_beyond_its_end():
+    robot = Robot(line((0, 0), (5, 0)))
+    assert robot.at(40, 9) is None and robot.tracker.reason == reasons.BEYOND_THE_END
+    assert robot.at(1, 0.2) == pytest.approx((0.2, 0))
 
 
 def test_a_clock_that_steps_back_gives_a_pause_and_no_more():

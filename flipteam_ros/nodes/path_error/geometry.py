@@ -21,6 +21,7 @@ _COSINE_OF_A_CUSP = math.cos(math.radians(135))
 _PENALTY_FOR_OPPOSING = 0.3
 # Passes of a path over one place that are this near each other are told apart by their order.
 _SAME_PLACE = 0.05
+_ANOTHER_WAY = 0.5  # rad
 
 
 class GeometryError(FlipTeamError):
@@ -102,6 +103,24 @@ class Polyline:
         cusps = np.flatnonzero(cosines < _COSINE_OF_A_CUSP) + 1
         self._leg_ends = np.concatenate([[0], cusps, [len(steps)]])
         self._half_window = direction_window / 2
+        self._lead_in: tuple[float, float] | None = None
+        """The arc behind the start: its direction there, and its curvature."""
+
+    def continue_from(self, earlier: "Polyline", progress: float) -> None:
+        """Take the stretch behind the start from the path that this one replaces at `progress`.
+
+        In a bend, a chord that reached only forward would turn the direction at each replan.
+        """
+        start, end = earlier._leg(earlier._segment_at(progress))
+        window = min(2 * self._half_window, end - progress, self._leg(0)[1])
+        behind = max(progress - self._half_window, start)
+        if min(window, progress - behind) <= _SAME_POINT:
+            return
+        turn = self._direction(0.0, window) - earlier._direction(progress, progress + window)
+        if abs(wrap_angle(turn)) < _ANOTHER_WAY:
+            arriving = earlier._direction(behind, progress) + turn
+            bend = wrap_angle(self._direction(0.0, window / 2) - arriving)
+            self._lead_in = arriving + bend / 2, bend / self._half_window
 
     def project(self, pose: Pose2D, course: float, near: float, reach: float) -> Projection:
         """The nearest point within `reach` metres along the path from `near`.
@@ -132,19 +151,30 @@ class Polyline:
 
     def _projection(self, pose: Pose2D, segment: int, along: float, distance: float) -> Projection:
         progress = float(self._progress[segment]) + along
-        leg = int(np.searchsorted(self._leg_ends, segment, side="right"))
-        start, end = self._progress[self._leg_ends[leg - 1 : leg + 1]]
-        chord = self._point_at(min(progress + self._half_window, end)) - self._point_at(
-            max(progress - self._half_window, start)
+        start, end = self._leg(segment)
+        direction = self._direction(
+            max(progress - self._half_window, start),
+            min(progress + self._half_window, end),
+            segment,
         )
-        tx, ty = chord if np.hypot(*chord) > _SAME_POINT else self._tangents[segment]
-        direction = math.atan2(ty, tx)
         dx, dy = pose[:2] - (self.points[segment] + along * self._tangents[segment])
         left = float(math.cos(direction) * dy - math.sin(direction) * dx)
-        is_beside = start + _SAME_POINT < progress < end - _SAME_POINT
+        is_beside = max(start, 0.0) + _SAME_POINT < progress < end - _SAME_POINT
         return Projection(
             progress, distance, math.copysign(distance, left) if is_beside else left, direction
         )
+
+    def _leg(self, segment: int) -> tuple[float, float]:
+        """The progress at the cusps or ends on either side of a segment."""
+        leg = int(np.searchsorted(self._leg_ends, segment, side="right"))
+        start, end = self._progress[self._leg_ends[leg - 1 : leg + 1]].tolist()
+        return -math.inf if leg == 1 and self._lead_in else start, end
+
+    def _direction(self, start: float, end: float, segment: int = 0) -> float:
+        """Of the chord between two points, or of the segment if they coincide."""
+        chord = self._point_at(end) - self._point_at(start)
+        x, y = chord if np.hypot(*chord) > _SAME_POINT else self._tangents[segment]
+        return math.atan2(y, x)
 
     def _segment_at(self, progress: float) -> int:
         index = int(np.searchsorted(self._progress, progress)) - 1
@@ -153,5 +183,10 @@ class Polyline:
     def _point_at(self, progress: float) -> Floats:
         segment = self._segment_at(progress)
         along = progress - self._progress[segment]
-        point: Floats = self.points[segment] + along * self._tangents[segment]
+        tangent = self._tangents[segment]
+        if self._lead_in and progress < 0:
+            direction, curvature = self._lead_in
+            chord = direction + curvature * progress / 2
+            tangent = np.array([math.cos(chord), math.sin(chord)])
+        point: Floats = self.points[segment] + along * tangent
         return point

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
@@ -75,7 +75,8 @@ PARAMETERS: tuple[Parameter[Any], ...] = (
     _TRANSFORM_TIMEOUT,
 )
 
-StampedPose = Odometry | PoseStamped | PoseWithCovarianceStamped
+StampedPose: TypeAlias = Odometry | PoseStamped | PoseWithCovarianceStamped
+Received = TypeVar("Received")
 
 _PATH_TYPES = {"nav_msgs/msg/Path": Path}
 _POSE_TYPES = {
@@ -88,6 +89,7 @@ _ORDINARY_REASONS = {
     "the path is empty",
     tracker.NO_PATH,
     tracker.PATH_ENDED,
+    tracker.BEYOND_THE_END,
     tracker.PATH_EXPIRED,
     tracker.STANDING,
     tracker.JUMPED,
@@ -112,6 +114,14 @@ def run_node(ros_args: Sequence[str]) -> int:
     return 0
 
 
+class _Offer(NamedTuple):
+    """What all of a topic's publishers of one type provide."""
+
+    type_name: str
+    reliable: bool = True
+    latched: bool = False
+
+
 class MatchingSubscription:
     """A subscription that takes the type and the QoS of the topic's publishers."""
 
@@ -120,18 +130,19 @@ class MatchingSubscription:
         runtime: Runtime,
         topic: str,
         types: Mapping[str, type[Message]],
-        callback: Callable[[Any], None],
+        callback: Callable[[Received], None],
         raw: bool = False,
     ) -> None:
         self.topic = GraphTopic(runtime.node, topic)
         self.fault = ""
         self._node, self._given, self._types = runtime.node, topic, types
-        self._runtime, self._callback, self._raw = runtime, callback, raw
+        self._runtime, self._raw = runtime, raw
+        self._callback = cast("Callable[[Message], None]", callback)
         self._subscription: Subscription[Message] | None = None
-        self._form: tuple[str, bool, bool] | None = None
+        self._offer: _Offer | None = None
         if len(types) == 1:
             # Nav2 sends a path only if a subscriber is there already.
-            self._subscribe((*types, True, False))
+            self._subscribe(_Offer(next(iter(types))))
 
     def review(self) -> None:
         """Subscribe anew if the publishers need it."""
@@ -140,25 +151,26 @@ class MatchingSubscription:
         self.fault = ""
         if usable:
             present = [peer.topic_type for peer in usable]
-            type_name = self._form[0] if self._form and self._form[0] in present else present[0]
+            current = self._offer.type_name if self._offer else ""
+            type_name = current if current in present else present[0]
             offers = [peer.qos_profile for peer in usable if peer.topic_type == type_name]
             reliable = all(qos.reliability == ReliabilityPolicy.RELIABLE for qos in offers)
             latched = all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offers)
-            self._subscribe((type_name, reliable, latched))
+            self._subscribe(_Offer(type_name, reliable, latched))
         elif publishers:
             self.fault = (
                 f"{self.topic.name} is a {publishers[0].topic_type}: "
                 f"remap {self._given} to a {' or '.join(self._types)}"
             )
 
-    def _subscribe(self, form: tuple[str, bool, bool]) -> None:
-        if form == self._form:
+    def _subscribe(self, offer: _Offer) -> None:
+        if offer == self._offer:
             return
         if self._subscription:
             self._node.destroy_subscription(self._subscription)
             # The executor lets go of it only now, and DDS allows a topic one type at a time.
             self._runtime.spin(0)
-        type_name, reliable, latched = self._form = form
+        type_name, reliable, latched = self._offer = offer
         qos = QoSProfile(
             depth=1,
             reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,

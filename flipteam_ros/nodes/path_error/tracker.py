@@ -3,7 +3,8 @@
 A planner that replans from the robot's position wipes out the error each time. Measured against
 the newest path alone, a failing follower would seem to recover once a second, which a fit takes
 for good control and detection for a disturbance. So what a replan wipes out is carried over, and
-fades. Any other jump is hidden by a pause, which those who read the states take for a gap.
+fades. A turn that the planner asks for is not carried over, as the robot would seem to stray while
+it follows. Any large jump is hidden by a pause, which those who read the states take for a gap.
 """
 
 import math
@@ -24,6 +25,7 @@ from flipteam_ros.nodes.path_error.geometry import (
 
 NO_PATH = "there is no path yet"
 PATH_ENDED = "the robot has reached the end of the path"
+BEYOND_THE_END = "the robot is far from the path, and nearest to its end"
 PATH_EXPIRED = "the path is older than path_timeout"
 STANDING = "the robot is slower than min_speed"
 JUMPED = "the error jumped, as at a new route"
@@ -35,7 +37,7 @@ PAUSE_AT_A_JUMP = 0.6
 _REPLAN_RADIUS = 0.25
 _REPLAN_LATENCY = 2.0
 # A replan that adds more heading error than this leads another way (rad).
-_NEW_ROUTE = 0.5
+_NEW_ROUTE = 0.15
 # A change of the error beyond what the robot's own motion explains is a jump (m, rad).
 _LATERAL_JUMP = 0.1
 _HEADING_JUMP = 0.3
@@ -67,6 +69,12 @@ class TrackingError(NamedTuple):
 
 
 _NO_ERROR = TrackingError(0.0, 0.0)
+
+
+class _Sample(NamedTuple):
+    time: float
+    pose: Pose2D
+    error: TrackingError
 
 
 class Motion:
@@ -121,7 +129,7 @@ class PathTracker:
         self._motion: Motion | None = None
         self._place: Projection | None = None
         self._carried = _NO_ERROR
-        self._last_error: TrackingError | None = None
+        self._last: _Sample | None = None
         self._paused_until = -math.inf
 
     def forget_robot(self) -> None:
@@ -145,43 +153,67 @@ class PathTracker:
             return
         if self._path and np.array_equal(path.points, self._path.points):
             return
-        motion, old_place = self._motion, self._place
-        carried, self._carried = self._carried, _NO_ERROR
+        motion, old_path, old_place = self._motion, self._path, self._place
         self._path, self._place = path, None
-        if motion and old_place and motion.has_just_passed(path.points[0]):
-            reach = math.dist(motion.pose[:2], path.points[0]) + _REPLAN_RADIUS
-            self._place = path.project(motion.pose, motion.course, 0.0, 2 * reach)
+        if not (motion and old_path and old_place):
+            if self._last:
+                # One path follows hard on the end of another: the gap between must be a whole one.
+                self._pause(self._last.time)
+            return
+        starts_at_robot = motion.has_just_passed(path.points[0])
+        if starts_at_robot:
+            start = motion.pose._replace(x=path.points[0, 0], y=path.points[0, 1])
+            reach = 2 * (math.dist(motion.pose[:2], start[:2]) + _REPLAN_RADIUS)
+            joint = old_path.project(start, motion.course, old_place.progress, reach)
+            path.continue_from(old_path, joint.progress)
+            self._place = path.project(motion.pose, motion.course, 0.0, reach)
+        else:
+            self._place = path.locate(motion.pose, motion.course)
+        if self._config.replan_memory:
             old, new = _error(motion, old_place), _error(motion, self._place)
-            if self._config.replan_memory and abs(new.heading) < abs(old.heading) + _NEW_ROUTE:
-                self._carried = TrackingError(
-                    carried.lateral + old.lateral - new.lateral,
-                    wrap_angle(carried.heading + old.heading - new.heading),
-                )
+            self._carry_over(now, old, new, starts_at_robot)
+
+    def _carry_over(
+        self, now: float, old: TrackingError, new: TrackingError, starts_at_robot: bool
+    ) -> None:
+        """Keep what the new path wipes out of the error, or pause if it is a new route."""
+        shift = old.lateral - new.lateral
+        remaining = min(max(new.heading, min(old.heading, 0.0)), max(old.heading, 0.0))
+        is_elsewhere = not starts_at_robot and abs(shift) > _LATERAL_JUMP
+        if is_elsewhere or abs(new.heading - remaining) > _NEW_ROUTE:
+            self._pause(now)
+        else:
+            lateral, heading = self._carried
+            self._carried = TrackingError(
+                lateral + shift, wrap_angle(heading + old.heading - remaining)
+            )
+
+    def _pause(self, now: float) -> None:
+        self._carried, self._last = _NO_ERROR, None
+        self._paused_until = now + PAUSE_AT_A_JUMP
 
     def update(self, now: float, pose: Pose2D) -> TrackingError | None:
         """The error at this pose, or None with `reason` saying why."""
         if self._motion and now < self._motion.time:
             self.forget_robot()
             self._path_time = min(self._path_time, now)
-            self._paused_until = now + PAUSE_AT_A_JUMP
+            self._pause(now)
         motion = self._motion = self._motion or Motion(now, pose)
-        seconds, turned = now - motion.time, abs(wrap_angle(pose.yaw - motion.pose.yaw))
-        moved = math.dist(pose[:2], motion.pose[:2])
+        seconds, moved = now - motion.time, math.dist(pose[:2], motion.pose[:2])
         motion.advance(now, pose)
-        last, self._last_error = self._last_error, None
         place = self._follow_path(motion, moved)
         if place is None:
             return None
 
         self._fade(seconds, moved)
         measured = _error(motion, place)
-        error = self._last_error = TrackingError(
+        error = TrackingError(
             measured.lateral + self._carried.lateral,
             wrap_angle(measured.heading + self._carried.heading),
         )
-        if last and seconds < PAUSE_AT_A_JUMP and self._is_jump(last, error, moved, turned):
-            self._carried, self._last_error = _NO_ERROR, measured
-            self._paused_until = now + PAUSE_AT_A_JUMP
+        last, self._last = self._last, _Sample(now, pose, error)
+        if last and _is_jump(last, self._last):
+            self._pause(now)
         if motion.is_slower_than(self._config.min_speed):
             self.reason = STANDING
         else:
@@ -199,6 +231,10 @@ class PathTracker:
         tolerance = self._config.goal_tolerance
         if place.progress < path.length - tolerance:
             return place
+        if place.distance > _MUCH_NEARER:
+            # It has not arrived, and may yet be localised elsewhere, so the path is kept.
+            self._place, self._carried, self.reason = None, _NO_ERROR, BEYOND_THE_END
+            return None
         if math.dist(path.points[0], path.points[-1]) <= tolerance < path.length / 4:
             # A loop is driven lap after lap.
             again = path.project(motion.pose, motion.course, 0.0, place.distance + tolerance)
@@ -233,12 +269,15 @@ class PathTracker:
                 kept * (lateral + moved * math.sin(heading)), kept * heading
             )
 
-    @staticmethod
-    def _is_jump(last: TrackingError, error: TrackingError, moved: float, turned: float) -> bool:
-        return (
-            abs(error.lateral - last.lateral) > _LATERAL_JUMP + moved
-            or abs(error.heading - last.heading) > _HEADING_JUMP + turned + _SHARPEST_CURVE * moved
-        )
+
+def _is_jump(before: _Sample, after: _Sample) -> bool:
+    """Whether the error changed by more than the robot's motion explains, with no gap between."""
+    moved = math.dist(before.pose[:2], after.pose[:2])
+    turned = abs(wrap_angle(after.pose.yaw - before.pose.yaw)) + _SHARPEST_CURVE * moved
+    return after.time - before.time < PAUSE_AT_A_JUMP and (
+        abs(after.error.lateral - before.error.lateral) > _LATERAL_JUMP + moved
+        or abs(after.error.heading - before.error.heading) > _HEADING_JUMP + turned
+    )
 
 
 def _error(motion: Motion, place: Projection) -> TrackingError:

@@ -1,10 +1,17 @@
 """Transforms between frames, from tf2_ros, which is needed only where frames differ."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.time import Time
 
 from flipteam_ros.nodes.path_error.geometry import GeometryError, Quaternion, Vector
+
+if TYPE_CHECKING:
+    from tf2_ros import TransformListener
 
 
 class Transforms:
@@ -12,8 +19,7 @@ class Transforms:
 
     def __init__(self, node: Node, timeout: float) -> None:
         self._node, self._timeout = node, timeout
-        self._listener = None
-        self._is_missing = False
+        self._listener: TransformListener | None = None
 
     def look_up(self, target: str, source: str, stamp: Time) -> tuple[Vector, Quaternion]:
         """The newest transform, unless it is `timeout` seconds older than the pose's stamp."""
@@ -36,11 +42,8 @@ class Transforms:
     def _newest(self, target: str, source: str) -> TransformStamped:
         fault = f"there is no transform from the pose's frame {source} to the path's frame {target}"
         try:
-            if self._is_missing:
-                raise ImportError
             import tf2_ros
         except ImportError:
-            self._is_missing = True
             raise GeometryError(
                 f"{fault}, as tf2_ros is not installed: install it, or send poses in {target}"
             ) from None
