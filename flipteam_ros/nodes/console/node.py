@@ -11,7 +11,7 @@ from flipteam_ros.nodes.configuration import PARAMS_FILE, declare, given_paramet
 from flipteam_ros.nodes.console.alarm import Alarm, Level
 from flipteam_ros.nodes.console.requester import Requester
 from flipteam_ros.nodes.console.screen import Line, Screen, Style, open_screen
-from flipteam_ros.nodes.console.stick import Stick
+from flipteam_ros.nodes.console.teleop import Teleop
 from flipteam_ros.nodes.runtime import Runtime, latched, start_node
 from flipteam_ros.parameters import Parameter, foreign_keys, reject_unknown
 from flipteam_ros.wiring import topics
@@ -83,7 +83,7 @@ class Console:
         self._hold = HOLD.read(values)
         self._last_key, self._last_key_at = "", -math.inf
         self._switches_at_press = 0
-        self._stick = Stick(node, stamped, FRAME_ID.read(values), self._hold)
+        self._teleop = Teleop(node, stamped, FRAME_ID.read(values), self._hold)
         self._requester = Requester(node)
         self._alarm = Alarm()
         self._authority = Authority()
@@ -104,7 +104,7 @@ class Console:
                 now = time.monotonic()
                 self._obey(now, key)
                 self._runtime.spin(0)
-                self._stick.repeat(now)
+                self._teleop.repeat(now)
                 self._requester.repeat(now)
                 advice = self._authority.advice
                 wanted = advice in (Authority.ADVICE_TAKE_OVER, Authority.ADVICE_OVERRIDE)
@@ -112,7 +112,7 @@ class Console:
                     screen.ring()
                 screen.show(self._lines(now))
         finally:
-            self._stick.close(time.monotonic())
+            self._teleop.close(time.monotonic())
 
     def _hear(self, authority: Authority) -> None:
         if authority.switches != self._authority.switches:
@@ -132,12 +132,12 @@ class Console:
             forward, left = _DIRECTIONS[key]
             if self._authority.mode != Authority.HUMAN or self._requester.is_handing_back:
                 self._requester.take_over(now)
-            self._stick.press(now, forward * self._speed, left * self._turn)
+            self._teleop.press(now, forward * self._speed, left * self._turn)
         elif key in ("t", "k", " "):
             self._requester.take_over(now)
-            self._stick.release(now)
+            self._teleop.release(now)
         elif key == "h":
-            self._stick.release(now)
+            self._teleop.release(now)
             self._hand_back(now, is_held)
         elif key in _SCALINGS:
             self._speed *= _SCALINGS[key]
@@ -155,16 +155,16 @@ class Console:
             self._requester.hand_back(now)
 
     def _lines(self, now: float) -> list[Line]:
-        authority, stick = self._authority, self._stick
-        speed, turn = stick.command
-        unheard = "" if stick.is_heard else ", where nobody listens"
+        authority, teleop = self._authority, self._teleop
+        speed, turn = teleop.command
+        unheard = "" if teleop.is_heard else ", where nobody listens"
         plain = (
             f"Output: {authority.source or 'stop'}",
             f"Advice: {authority.advice.replace('_', ' ')}",
             f"Reason: {authority.reason}",
             "",
             *_describe_conditions(self._conditions, now - self._conditions_at),
-            f"Sending {speed:.2f} m/s and {turn:.2f} rad/s on {stick.topic.name}{unheard}",
+            f"Sending {speed:.2f} m/s and {turn:.2f} rad/s on {teleop.topic.name}{unheard}",
             f"Keys ask for {self._speed:.2f} m/s and {self._turn:.2f} rad/s",
             self._requester.outcome,
             "",

@@ -24,7 +24,7 @@ _TOPIC = default_command_topic(Holder.HUMAN.value)
 _CLASSES = {types.TWIST_STAMPED: TwistStamped, types.TWIST: Twist}
 
 
-class Stick:
+class Teleop:
     """Publishes in the type that its topic already carries.
 
     A node can hear only one type on a topic, so a publisher of the other type, even an idle one,
