@@ -3,9 +3,8 @@
 import array
 
 from builtin_interfaces.msg import Time
-from rclpy.serialization import deserialize_message
 
-from flipteam_ros.game import PlanError, PlanSet, plan_to_bytes
+from flipteam_ros.game import PlanSet, plan_to_bytes
 from flipteam_ros.msg import Plan
 from flipteam_ros.nodes.advisor.protocol import PlanSummary
 
@@ -24,14 +23,6 @@ def plan_message(plans: PlanSet, stamp: Time) -> Plan:
     )
     message.header.stamp = stamp
     return message
-
-
-def plan_data(serialized: bytes) -> bytes:
-    """The plan file's bytes, from those of a whole message."""
-    try:
-        return bytes(deserialize_message(serialized, Plan).data)
-    except RuntimeError as error:
-        raise PlanError("its message is corrupt") from error
 
 
 def describe(plans: PlanSet) -> str:

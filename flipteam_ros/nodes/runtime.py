@@ -7,7 +7,6 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import rclpy
 from rclpy.executors import Executor, SingleThreadedExecutor
@@ -104,6 +103,11 @@ class Runtime:
         if not self._spinning.done():
             self._spinning.set_result(None)
 
+    def end_spin_if_overdue(self) -> None:
+        """From the callback of a topic that may come faster than it can be read."""
+        if time.monotonic() > self.spin_deadline:
+            self.end_spin()
+
     def wake(self) -> None:
         """End this spin, or the next, from any thread."""
         self.executor.create_task(self.end_spin)
@@ -132,7 +136,13 @@ class Runtime:
 
 
 @contextmanager
-def start_node(name: str, ros_args: Sequence[str], **node_options: Any) -> Iterator[Runtime]:
+def start_node(
+    name: str,
+    ros_args: Sequence[str],
+    *,
+    allow_undeclared_parameters: bool = False,
+    start_parameter_services: bool = True,
+) -> Iterator[Runtime]:
     """ROS stays up after a signal until the block ends, so the node can still say a last word."""
     early_signals: list[bool] = []
     on_ending_signals(lambda: early_signals.append(True))
@@ -141,7 +151,12 @@ def start_node(name: str, ros_args: Sequence[str], **node_options: Any) -> Itera
         ros_args = ["--ros-args", _NO_LOG_FILE, "--", *ros_args]
     try:
         rclpy.init(args=[name, *ros_args], signal_handler_options=SignalHandlerOptions.NO)
-        node = Node(name, automatically_declare_parameters_from_overrides=True, **node_options)
+        node = Node(
+            name,
+            automatically_declare_parameters_from_overrides=True,
+            allow_undeclared_parameters=allow_undeclared_parameters,
+            start_parameter_services=start_parameter_services,
+        )
     except Exception as error:
         # rclpy raises half a dozen types here, some of them private.
         reason = _reason(error)

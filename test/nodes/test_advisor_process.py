@@ -1,5 +1,6 @@
 """The advisor's process gives the advice of an advisor at hand, and can only withdraw it."""
 
+import math
 import os
 import random
 import re
@@ -22,7 +23,9 @@ from flipteam_ros.gate import Advice, GateConfig
 from flipteam_ros.gate.advisor import Advisor
 from flipteam_ros.msg import Conditions
 from flipteam_ros.nodes.advisor import proxy as proxy_module
+from flipteam_ros.nodes.advisor import supervisor
 from flipteam_ros.nodes.advisor.proxy import AdvisorProxy
+from flipteam_ros.nodes.advisor.worker import _without_outdated_reviews
 
 STEP = 100_000_000
 # Autonomy lets the error grow, but at no error it spares the human's workload.
@@ -143,6 +146,39 @@ def test_a_stuck_process_holds_nothing_up_and_is_replaced(plans, monkeypatch):
             proxy.review(now, Holder.HUMAN)
         until(lambda: proxy.advice is Advice.HAND_BACK, proxy, now)
         assert not is_running(stuck)
+
+
+def test_a_process_that_is_stuck_before_its_first_plan_is_replaced(plans, monkeypatch):
+    monkeypatch.setattr(supervisor, "_SECONDS_TO_LOAD", 0.2)
+    others, stuck = set(children(os.getpid())), []
+
+    def stop_the_process_and_read():
+        stuck.extend(set(children(os.getpid())) - others)
+        os.kill(stuck[0], signal.SIGSTOP)
+        monkeypatch.undo()
+        return plan_to_bytes(plans)
+
+    with closing(AdvisorProxy(GateConfig(), lambda: None)) as proxy:
+        proxy.offer_plan(stop_the_process_and_read)
+        until(lambda: proxy.plan, proxy)
+        assert not is_running(stuck[0])
+
+
+def test_a_stale_state_is_due_for_review_when_it_goes_stale(plans):
+    with advising(plans) as proxy:
+        proxy.observe(STEP, [0.0])
+        stale_at = proxy.next_review
+        until(lambda: proxy.advice is Advice.HAND_BACK, proxy, stale_at - 1)
+        until(lambda: "stale" in proxy.no_advice_reason, proxy, stale_at)
+        assert (proxy.advice, proxy.next_review) == (Advice.NONE, math.inf)
+
+
+def test_only_the_last_of_a_backlog_of_forecasts_is_planned_for():
+    first, second = ("set_forecast", (1, [])), ("set_forecast", (3, []))
+    state, review = ("observe", (2, [0.0])), ("review", (4, 0))
+    backlog = [first, review, state, review, second, review]
+    assert _without_outdated_reviews(backlog) == [first, state, second, review]
+    assert _without_outdated_reviews(backlog[2:]) == backlog[2:]
 
 
 def test_a_refused_plan_leaves_the_last_good_one(plans):

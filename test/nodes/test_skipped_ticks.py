@@ -4,9 +4,12 @@ import itertools
 
 from arbiter_rig import Rig, seconds_of, speed_of, stamped, twist
 from geometry_msgs.msg import Twist, TwistStamped
+from rclpy.parameter import Parameter
+from rclpy.time import Time
 from ros_harness import LATCHED
 
 from flipteam_ros.msg import Authority
+from flipteam_ros.nodes.arbiter.clock import Clock
 
 
 def test_a_silent_arbiter_hears_a_new_publisher_and_stops_its_command_on_time(graph):
@@ -49,3 +52,12 @@ def test_a_ramp_that_a_new_command_starts_is_carried_on_by_ticks(graph):
         return seconds_of(rig.outputs[start + 1]) - seconds_of(rig.outputs[start]) < 0.05
 
     graph.wait(second_step_is_on_time, "a ramp with no pause")
+
+
+def test_each_step_of_sim_time_can_end_a_spin_that_a_flood_of_them_would_prolong(graph):
+    graph.node.set_parameters([Parameter("use_sim_time", value=True)])
+    steps = []
+    clock = Clock(graph.node, on_rewind=print, on_step=lambda: steps.append(clock.ros_time()))
+    for nanoseconds in (5, 6, 2):
+        graph.node.get_clock().set_ros_time_override(Time(nanoseconds=nanoseconds))
+    assert steps == [5, 6, 2]

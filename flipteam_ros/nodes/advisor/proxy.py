@@ -43,6 +43,9 @@ class AdvisorProxy:
         """Why the newest plan is not in use."""
         self.fault = ""
         """What is wrong with the process."""
+        self.next_review = math.inf
+        """When the state goes stale, and the advice with it."""
+        self._state_lasts = nanoseconds(config.state_timeout) or math.inf
         self._opinion = Opinion(self.advice, self.no_advice_reason, self.noticed, self.conditions)
         self._accepts_hand_back = True
         self._patience = config.state_timeout or DEFAULT_TIMEOUT
@@ -57,7 +60,7 @@ class AdvisorProxy:
         """When each list of calls that has no reply yet was sent."""
         self._outdated_replies = 0
 
-    def offer_plan(self, read: Callable[[], bytes]) -> None:
+    def offer_plan(self, read: Callable[[], bytes | memoryview]) -> None:
         """Use the plan whose bytes `read` gives, on another thread, or raises `PlanError` for."""
         self._supervisor.offer(read)
 
@@ -68,6 +71,7 @@ class AdvisorProxy:
     def observe(self, now: int, state: Sequence[float]) -> None:
         """As `Advisor.observe`."""
         self._call("observe", now, state, due=self._state_may_go_at)
+        self.next_review = now + self._state_lasts + 1
 
     def set_condition(self, condition: str) -> None:
         """As `Advisor.set_condition`."""
@@ -101,6 +105,8 @@ class AdvisorProxy:
         """Return whether the advice, or what is said of it, has changed."""
         before = self.advice, self.no_advice_reason, self.noticed
         self._collect()
+        if now >= self.next_review:
+            self.next_review, self._send_at = math.inf, 0
         if self._channel is not None:
             self._waiting.append(("review", (now, HOLDERS.index(holder))))
             if now >= self._send_at and len(self._awaited) < _MOST_AWAITED_REPLIES:

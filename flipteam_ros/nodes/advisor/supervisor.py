@@ -3,6 +3,7 @@
 All that may block on that process happens here.
 """
 
+import hashlib
 import os
 import select
 import signal
@@ -28,6 +29,9 @@ _PROGRAM = (
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
 _SECONDS_TO_CLOSE = 2.0
+_SECONDS_TO_LOAD = 60.0
+# Copying keeps the interpreter's lock, so a plan is sent in pieces.
+_PIECE = 1 << 16
 
 
 class PlanLoaded(NamedTuple):
@@ -58,9 +62,9 @@ class Supervisor:
     def __init__(self, config: GateConfig, wake: Callable[[], None]) -> None:
         self.news: deque[News] = deque()
         self._config, self._wake = config, wake
-        self._offered: deque[Callable[[], bytes]] = deque(maxlen=1)
-        self._in_use: bytes | None = None
-        self._loading: bytes | None = None
+        self._offered: deque[Callable[[], bytes | memoryview]] = deque(maxlen=1)
+        self._in_use: bytes | memoryview | None = None
+        self._loading: bytes | memoryview | None = None
         self._has_killed_a_process = False
         self._process: subprocess.Popen[bytes] | None = None
         self._closed = threading.Event()
@@ -69,7 +73,7 @@ class Supervisor:
         self._thread = threading.Thread(target=self._supervise, name="supervisor", daemon=True)
         self._thread.start()
 
-    def offer(self, read: Callable[[], bytes]) -> None:
+    def offer(self, read: Callable[[], bytes | memoryview]) -> None:
         """Load the plan whose bytes `read` gives, unless a newer one comes first."""
         self._offered.append(read)
         self._nudge_the_thread()
@@ -114,11 +118,17 @@ class Supervisor:
         except OSError as error:
             return f"could not start ({error.strerror})"
         assert self._process is not None
+        is_stuck = False
         with control.socket, suppress(ConnectionError):
-            control.send(self._config)
-            self._serve(calls, control)
+            try:
+                control.send(self._config)
+                self._serve(calls, control)
+            except TimeoutError:
+                is_stuck = True
         self._process.kill()
         status = self._process.wait()
+        if is_stuck:
+            return "was stuck while it loaded a plan"
         return f"ended with status {status}" if status >= 0 else f"was ended by signal {-status}"
 
     def _start(self) -> tuple[Channel, Channel]:
@@ -132,6 +142,7 @@ class Supervisor:
                 env=os.environ | _ONE_THREAD,
             )
         calls.setblocking(False)
+        control.settimeout(_SECONDS_TO_LOAD)
         return Channel(calls), Channel(control)
 
     def _serve(self, calls: Channel, control: Channel) -> None:
@@ -156,7 +167,7 @@ class Supervisor:
             self._report(PlanRefused(str(error)))
             return
         # The plan in use is not loaded again, which would restart a finite horizon.
-        if data == self._in_use:
+        if self._in_use is not None and _digest(data) == _digest(self._in_use):
             self._report(PlanLoaded(calls))
         else:
             self._loading, self._has_killed_a_process = data, False
@@ -166,7 +177,7 @@ class Supervisor:
         assert self._loading is not None
         try:
             refusal = self._load(self._loading, control)
-        except ConnectionError:
+        except (ConnectionError, TimeoutError):
             if self._has_killed_a_process:
                 self._loading = None
                 self._report(PlanRefused("the advisor's process ended twice while loading it"))
@@ -177,9 +188,11 @@ class Supervisor:
         self._loading = None
         self._report(PlanRefused(refusal) if refusal else PlanLoaded(calls))
 
-    def _load(self, data: bytes, control: Channel) -> str:
+    def _load(self, data: bytes | memoryview, control: Channel) -> str:
         """Return why the plan is refused, if it is."""
-        control.send(data)
+        for start in range(0, len(data), _PIECE):
+            control.send(bytes(data[start : start + _PIECE]))
+        control.send(b"")
         refusal = None
         while refusal is None:
             for message in control.receive():
@@ -188,3 +201,8 @@ class Supervisor:
                 else:
                     refusal = str(message)
         return refusal
+
+
+def _digest(data: bytes | memoryview) -> bytes:
+    """Hashing lets other threads run, which comparing does not."""
+    return hashlib.sha256(data).digest()

@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import itertools
 import os
 import signal
 import socket
@@ -46,10 +47,15 @@ class _Worker:
         self._opinion: Opinion | None = None
 
     def load_plans(self, orders: Iterator[object]) -> None:
-        """Answer each plan's bytes with why it is refused, or with an empty text."""
-        for data in orders:
+        """Answer each plan with why it is refused, or with an empty text.
+
+        A plan's bytes come in pieces, of which the last is empty.
+        """
+        for first in orders:
+            pieces = list(itertools.takewhile(bool, itertools.chain([first], orders)))
             try:
-                self._loaded.append(self._prepared(plan_from_bytes(cast(bytes, data))))
+                data = b"".join(cast("list[bytes]", pieces))
+                self._loaded.append(self._prepared(plan_from_bytes(data)))
             except (PlanError, MemoryError) as error:
                 self._tell_the_supervisor(str(error) or "there is not enough memory for it")
             else:
@@ -70,7 +76,7 @@ class _Worker:
             plans = self._loaded.pop()
             advisor.set_plans(plans)
             summary = PlanSummary.of(plans)
-        for name, arguments in calls:
+        for name, arguments in _without_outdated_reviews(calls):
             if name == "review":
                 now, holder = cast("tuple[int, int]", arguments)
                 advisor.review(now, HOLDERS[holder])
@@ -93,6 +99,15 @@ class _Worker:
     def _tell_the_supervisor(self, message: str | None) -> None:
         with self._control_lock:
             self._control.send(message)
+
+
+def _without_outdated_reviews(calls: list[Call]) -> list[Call]:
+    """A review plans for the forecast. To plan for each one of a backlog would only add to it."""
+    forecasts = [index for index, (name, _) in enumerate(calls) if name == "set_forecast"]
+    if len(forecasts) <= 1:
+        return calls
+    last = forecasts[-1]
+    return [call for call in calls[:last] if call[0] != "review"] + calls[last:]
 
 
 def _is_pressing(opinion: Opinion, before: Opinion) -> bool:

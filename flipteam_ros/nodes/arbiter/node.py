@@ -4,7 +4,7 @@ import argparse
 import gc
 import math
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import partial
 from typing import cast
 
@@ -22,11 +22,11 @@ from flipteam_ros.nodes.arbiter.announcer import Announcer
 from flipteam_ros.nodes.arbiter.clock import Clock
 from flipteam_ros.nodes.arbiter.diagnostics import Diagnostics, OutputMonitor
 from flipteam_ros.nodes.arbiter.inlet import Inlet, SpareNode
-from flipteam_ros.nodes.arbiter.raw import in_bytes_where_faster
+from flipteam_ros.nodes.arbiter.raw import in_bytes_where_faster, read_plan_data
 from flipteam_ros.nodes.arbiter.services import offer_services
 from flipteam_ros.nodes.arbiter.stdio import nonblocking_stdio, report_crashes_to
 from flipteam_ros.nodes.configuration import PARAMS_FILE, declare, given_parameters, ros_parameters
-from flipteam_ros.nodes.plan_message import plan_data, plan_message
+from flipteam_ros.nodes.plan_message import plan_message
 from flipteam_ros.nodes.runtime import Runtime, latched, resolve, start_node
 from flipteam_ros.parameters import naming_files
 from flipteam_ros.wiring import keys, topics
@@ -47,23 +47,28 @@ def run(options: argparse.Namespace) -> int:
         with naming_files(PARAMS_FILE.read(ros_parameters(runtime))):
             settings = read_settings(given)
         declare(runtime, (PARAMS_FILE, *keys.PARAMETERS), settings.parameters)
-        with closing(AdvisorProxy(settings.gate, runtime.wake)) as advisor:
-            Arbiter(runtime, settings, advisor).run()
+        Arbiter(runtime, settings).run()
     return 0
 
 
 class Arbiter(Listener):
     """The gate with its inputs and outputs. One thread runs all of it."""
 
-    def __init__(self, runtime: Runtime, settings: Settings, advisor: AdvisorProxy) -> None:
-        node = runtime.node
+    def __init__(self, runtime: Runtime, settings: Settings) -> None:
         startup.check_state_fields(settings)
-        self._runtime, self._advisor = runtime, advisor
+        self._runtime = runtime
         self._is_skipping_ticks = False
+        with ExitStack() as parts:
+            self._advisor = parts.enter_context(closing(AdvisorProxy(settings.gate, runtime.wake)))
+            self._spare = parts.enter_context(closing(SpareNode(runtime)))
+            self._connect(settings)
+            self._parts = parts.pop_all()
+
+    def _connect(self, settings: Settings) -> None:
+        runtime, node, advisor = self._runtime, self._runtime.node, self._advisor
         self._gate = gate = Gate(settings.gate, self, cast(Advisor, advisor))
-        self._clock = clock = Clock(node, on_rewind=gate.forget_inputs)
+        self._clock = clock = Clock(node, gate.forget_inputs, runtime.end_spin_if_overdue)
         own_plan = self._load_plan_file(keys.PLAN_FILE.read(settings.parameters))
-        self._spare = SpareNode(runtime)
         self._inlets = [
             Inlet(runtime, *in_bytes_where_faster(entry, settings, gate), clock.now, self._spare)
             for entry in inputs(settings, gate, self._hear_plan)
@@ -117,12 +122,12 @@ class Arbiter(Listener):
         finally:
             self._gate.shut_down(self._clock.now())
             self._actuator.flush()
-            self._spare.close()
+            self._parts.close()
 
     def _seconds_of_quiet(self) -> float:
         """For how long ticks would do nothing. Waking up costs far more than they do."""
         gate, now = self._gate, self._clock.now()
-        seconds = (gate.next_tick(now) - now) / 1e9
+        seconds = (min(gate.next_tick(now), self._advisor.next_review) - now) / 1e9
         # A new command may start a ramp, and sim time may run at any speed.
         may_ramp = gate.config.rate_limits is not None and not gate.status.stopped
         if may_ramp or (self._clock.is_simulated and seconds < math.inf):
@@ -149,14 +154,14 @@ class Arbiter(Listener):
         self._diagnostics.publish(self._clock)
 
     def _hear_plan(self, _: int, serialized: bytes) -> None:
-        self._advisor.offer_plan(partial(plan_data, serialized))
+        self._advisor.offer_plan(partial(read_plan_data, serialized))
 
     def _load_plan_file(self, path: str) -> Plan | None:
         """A bad file stops the start, and a good one is in use from the first request."""
         if not path:
             return None
         message = plan_message(load_plan(path), self._clock.stamp())
-        self._advisor.offer_plan(partial(bytes, message.data))
+        self._advisor.offer_plan(lambda: memoryview(message.data))
         deadline = time.monotonic() + _SECONDS_TO_WAIT_FOR_THE_PLAN_FILE
         while self._runtime.running and not self._advisor.plan and time.monotonic() < deadline:
             time.sleep(0.01)
