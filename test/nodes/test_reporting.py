@@ -35,6 +35,12 @@ def test_a_second_publisher_on_the_output_is_reported_while_it_is_there(graph):
     assert rig.process.output.count("publishes here too") == 1
 
 
+def test_a_second_arbiter_of_the_same_name_is_not_told_to_become_a_source(graph):
+    rig = Rig(graph)
+    graph.start("arbiter")
+    rig.until_logged(f"another {graph.namespace}/flipteam_arbiter publishes here too: stop it")
+
+
 def test_only_the_node_at_fault_is_blamed_though_the_output_takes_an_inputs_name(graph):
     statuses, here = graph.diagnostics(), graph.namespace
     parameters = {
@@ -65,14 +71,15 @@ def test_only_the_node_at_fault_is_blamed_though_the_output_takes_an_inputs_name
 
 def test_roles_and_doubts_are_logged_and_shown(graph):
     statuses = graph.diagnostics()
-    names = {"joystick": 100, "zork": 50, "navigation": 10, "emergency_stop": 200}
+    names = {"joystick": 100, "zork": 50, "navigation": 0, "emergency_stop": 300}
     rig = Rig(graph, {f"topics.{n}": {"topic": n, "priority": p} for n, p in names.items()})
     warning = until_level(graph, statuses, "settings", WARN)
-    assert "topics.zork.role" in warning
+    doubts = ["topics.zork.role", "navigation has priority 0", "is 300, and was clamped to 255"]
+    assert all(doubt in warning for doubt in doubts)
     assert ("role of emergency_stop", "guard") in [
         (v.key, v.value) for v in statuses["settings"].values
     ]
-    for line in (warning, "human sources: joystick", "guard sources: emergency_stop"):
+    for line in (*doubts, "human sources: joystick", "guard sources: emergency_stop"):
         rig.until_logged(line)
 
 

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Generic, Protocol, TypeVar, cast
 
 from rclpy.duration import Duration
 from rclpy.node import Node
@@ -19,8 +19,16 @@ from flipteam_ros.wiring.settings import Settings
 
 _SECONDS_FOR_THE_LAST_STOP = 1
 
+_Carried = TypeVar("_Carried")
+"""What the gate carries along with a command's numbers."""
 
-class Actuator(ABC):
+
+class _AckermannDrive(Protocol):
+    speed: float
+    steering_angle: float
+
+
+class Actuator(ABC, Generic[_Carried]):
     """Publishes on `cmd_vel_out`, with the time of sending, and `frame_id` where there is none."""
 
     def __init__(self, node: Node, settings: Settings, clock: Clock) -> None:
@@ -36,7 +44,7 @@ class Actuator(ABC):
             raise NodeError(f"check the qos_overrides of {topic}: {error}") from error
 
     @abstractmethod
-    def forward(self, now: int, source: str, values: Values, message: Any) -> None:
+    def forward(self, now: int, source: str, values: Values, message: _Carried) -> None:
         """As `Listener.forward`. `message` is whatever the input gave the gate."""
 
     @abstractmethod
@@ -48,13 +56,16 @@ class Actuator(ABC):
         self.output.publisher.wait_for_all_acked(Duration(seconds=_SECONDS_FOR_THE_LAST_STOP))
 
 
-def actuator_for(node: Node, settings: Settings, clock: Clock) -> Actuator:
+def actuator_for(
+    node: Node, settings: Settings, clock: Clock
+) -> Actuator[bytes | None] | Actuator[Message]:
     """The actuator of the settings' output type."""
-    kind = _TwistActuator if settings.commands.output_type in TWISTS else _MessageActuator
-    return kind(node, settings, clock)
+    if settings.commands.output_type in TWISTS:
+        return _TwistActuator(node, settings, clock)
+    return _MessageActuator(node, settings, clock)
 
 
-class _TwistActuator(Actuator):
+class _TwistActuator(Actuator[bytes | None]):
     """Writes bytes. The gate carries each Twist's frame, or None, in place of its message."""
 
     def __init__(self, node: Node, settings: Settings, clock: Clock) -> None:
@@ -76,7 +87,7 @@ class _TwistActuator(Actuator):
         self.forward(0, "", remaining or cdr.ZERO_TWIST, self._frame)
 
 
-class _MessageActuator(Actuator):
+class _MessageActuator(Actuator[Message]):
     """Passes on the source's own message, of any type."""
 
     def __init__(self, node: Node, settings: Settings, clock: Clock) -> None:
@@ -91,7 +102,7 @@ class _MessageActuator(Actuator):
 
     def forward(self, now: int, source: str, values: Values, message: Message) -> None:
         if self._is_ackermann:
-            drive: Any = getattr(message, "drive", message)
+            drive = cast(_AckermannDrive, getattr(message, "drive", message))
             drive.speed, drive.steering_angle = values[:2]
         self._publish(message)
 

@@ -34,6 +34,7 @@ class OutputMonitor:
         self.errors = PeerProblems(lambda line: runtime.log.error(line))
         self.warnings = PeerProblems(lambda line: runtime.log.warning(line))
         self._actuator, self._outputs = actuator, [actuator, *others]
+        self._own_name = runtime.node.get_fully_qualified_name()
         self._ignored_clock = None if clock.is_simulated else GraphTopic(runtime.node, topics.CLOCK)
 
     def review(self) -> None:
@@ -41,13 +42,20 @@ class OutputMonitor:
         errors = [line for output in self._outputs for line in output.unreached()]
         if self._ignored_clock and self._ignored_clock.count_publishers():
             errors.append(_CLOCK_MISMATCH)
-        warnings = [
-            f"{self._actuator.topic.name}: {name} publishes here too, past every lock and "
-            "takeover, and against the arbiter's stops: make it a source, under `topics`"
-            for name in self._actuator.other_publishers()
-        ]
         self.errors.update(errors)
-        self.warnings.update(warnings)
+        self.warnings.update(list(map(self._rival, self._actuator.other_publishers())))
+
+    def _rival(self, name: str) -> str:
+        topic = self._actuator.topic.name
+        if name == self._own_name:
+            return (
+                f"{topic}: another {name} publishes here too: stop it. If it was killed just now, "
+                "this clears once DDS notices"
+            )
+        return (
+            f"{topic}: {name} publishes here too, past every lock and takeover, and against the "
+            "arbiter's stops: make it a source, under `topics`"
+        )
 
 
 class Diagnostics:
@@ -91,7 +99,7 @@ class Diagnostics:
                 for inlet, count in zip(self._inlets, earlier, strict=True)
             ),
         ]
-        if "twist_mux" in self._name:
+        if "mux" in self._name:
             message.status.insert(0, twist_mux_status(self._name, self._settings, self._gate, now))
         self._publisher.publish(message)
 
