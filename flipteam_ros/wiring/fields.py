@@ -2,12 +2,13 @@
 
 import array
 import dataclasses
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeGuard
 
 import numpy as np
 
 
-def field_names(value: Any) -> list[str]:
+def field_names(value: object) -> list[str]:
     """Empty for anything that is not a message."""
     if hasattr(value, "get_fields_and_field_types"):
         return list(value.get_fields_and_field_types())
@@ -17,5 +18,6 @@ def field_names(value: Any) -> list[str]:
     return []
 
 
-def is_array(value: Any) -> bool:
+def is_array(value: object) -> TypeGuard[Sequence[object]]:
+    """Whether a field holds several values."""
     return isinstance(value, array.array | np.ndarray | list)

@@ -5,7 +5,6 @@ import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -44,7 +43,9 @@ class StateFormat:
         """Empty if any type will do."""
         self.fields = fields
         """The terms as they were written."""
-        self.terms = tuple(map(_parse, fields))
+        self.terms: tuple[Term, ...] = ()
+        for text in fields:
+            self.terms += (_parse(text, self.terms),)
         self.names = tuple(term.name for term in self.terms)
         self._paths = {
             field: [int(step) if step.isdigit() else step for step in re.findall(r"\w+", field)]
@@ -57,7 +58,7 @@ class StateFormat:
 
     def reader(
         self, dt: Callable[[], float | None]
-    ) -> Callable[[int, Any], Sequence[float] | None]:
+    ) -> Callable[[int, object], Sequence[float] | None]:
         """From each message and its time to the state. `dt` gives the plan's step.
 
         A state with a rate is None until there is a plan, and a step of messages to look back on.
@@ -67,7 +68,7 @@ class StateFormat:
             return lambda _, message: self.numbers(message)
         recent = _RecentSamples()
 
-        def read(now: int, message: Any) -> list[float] | None:
+        def read(now: int, message: object) -> list[float] | None:
             sample, step = self._sample(message), dt()
             recent.add(now / 1e9, sample, step or 0.0, steps_back)
             if not step:
@@ -86,12 +87,12 @@ class StateFormat:
 
         return read
 
-    def numbers(self, message: Any) -> list[float]:
+    def numbers(self, message: object) -> list[float]:
         """The state if every message were like this one, so that each rate is zero."""
         sample = self._sample(message)
         return self._state(lambda field, ago, turn: sample[field], 1.0)
 
-    def inputs(self, message: Any) -> list[float]:
+    def inputs(self, message: object) -> list[float]:
         """The numbers of the fields that the terms are made of, in the order of `fields_of`."""
         return _flat(self._sample(message).values())
 
@@ -104,16 +105,14 @@ class StateFormat:
                 "data[0]"
             ) from None
 
-    def _sample(self, message: Any) -> _Sample:
+    def _sample(self, message: object) -> _Sample:
         sample: _Sample = {}
         for field, path in self._paths.items():
             value = message
             for step in path:
                 value = _follow(value, step, field)
             try:
-                sample[field] = (
-                    np.array([*map(float, value)]) if is_array(value) else _number(value)
-                )
+                sample[field] = np.array(value, dtype=float) if is_array(value) else _number(value)
             except (TypeError, ValueError):
                 inside = f"add one of its fields ({', '.join(_names(value))})"
                 raise types.MessageError(
@@ -170,9 +169,9 @@ def read_state_format(values: Mapping[str, object]) -> StateFormat:
     return StateFormat(type_name or types.FLOAT_ARRAY, ("data",))
 
 
-def _parse(text: str) -> Term:
+def _parse(text: str, earlier: Sequence[Term]) -> Term:
     try:
-        return parse_term(text, lambda name: _PATH.fullmatch(name) is not None)
+        return parse_term(text, lambda name: _PATH.fullmatch(name) is not None, earlier)
     except UnknownFieldError:
         problem = "write a path such as pose.position.y or data[2], a sum of paths, or rate(path)"
     except TermError as error:
@@ -190,7 +189,7 @@ def _flat(values: Iterable[Value]) -> list[float]:
     return numbers
 
 
-def _follow(value: Any, step: int | str, field: str) -> Any:
+def _follow(value: object, step: int | str, field: str) -> object:
     if isinstance(step, int):
         if not is_array(value):
             raise types.MessageError(f"state_fields: {field} indexes no array: remove [{step}]")
@@ -201,19 +200,19 @@ def _follow(value: Any, step: int | str, field: str) -> Any:
         return getattr(value, step)
     names = _names(value)
     if step == "yaw" and step in names:
-        x, y, z, w = value.x, value.y, value.z, value.w
+        x, y, z, w = (getattr(value, axis) for axis in "xyzw")
         # This form also holds for a quaternion that is not of unit length.
         return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
     remedy = did_you_mean(step, names) if names else "remove it"
     raise types.MessageError(f"state_fields: there is no {step} in {field}: {remedy}")
 
 
-def _names(value: Any) -> list[str]:
+def _names(value: object) -> list[str]:
     names = field_names(value)
     return [*names, "yaw"] if set(names) == set("xyzw") else names
 
 
-def _number(value: Any) -> float:
+def _number(value: object) -> float:
     if not isinstance(value, Real):
         raise TypeError(value)
     return float(value)

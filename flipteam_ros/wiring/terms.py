@@ -6,8 +6,8 @@ A term is parsed into a tree, and never evaluated as code.
 
 import math
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import TypeAlias
 
 from flipteam_ros.errors import ParameterError
@@ -21,11 +21,13 @@ GAP_INTERVALS = 2.5
 EARLY_SHARE = 0.25
 """The first sample stands for a time up to this share of a step before it, to allow for jitter."""
 
+TURNS = {"wrap_degrees": 360.0, "wrap": math.tau}
+"""A whole turn, for each function that wraps an angle."""
+
 Value: TypeAlias = float | Floats
 Lookup: TypeAlias = Callable[[str, int, float], Value]
 """Gives a field's value a number of steps ago. The last argument is `interpolate`'s `turn`."""
 
-_TURNS = {"wrap": math.tau, "wrap_degrees": 360.0}
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(?=\s*([-+*/)]|$))", re.ASCII)
 _CALL = re.compile(r"(rate|wrap|wrap_degrees|)\s*\(")
 _QUOTED = re.compile(r'"([^"]+)"')
@@ -90,9 +92,11 @@ _Node: TypeAlias = _Field | _Sum | _Wrap | _Rate
 class Term:
     """One entry of the state."""
 
+    text: str
+    """As it was written."""
     name: str
     formula: str
-    """As it was written, without the name."""
+    """The text without its name, and with other terms' names written out."""
     fields: tuple[str, ...]
     steps_back: int
     """How many steps of history it needs: 1 for a rate, 2 for a rate's rate."""
@@ -107,23 +111,28 @@ class Term:
 
 def field_term(name: str) -> Term:
     """The term that is just this field."""
-    return Term(name, name, (name,), 0, False, _Field(name))
+    return Term(name, name, name, (name,), 0, False, _Field(name))
 
 
-def parse_term(text: str, is_field: Callable[[str], bool]) -> Term:
-    """A field whose own name looks like a term still means that field."""
+def parse_term(text: str, is_field: Callable[[str], bool], earlier: Iterable[Term] = ()) -> Term:
+    """A field whose own name looks like a term still means that field.
+
+    The name of an `earlier` term stands for it, unless that term is made of a field of that name.
+    """
     text = text.strip()
     if is_field(text):
         return field_term(text)
-    if len(text) > MAX_TERM_CHARACTERS:
-        raise TermError(f"the limit of a term is {MAX_TERM_CHARACTERS} characters: shorten it")
+    _check_length(text)
     named = _NAMED.match(text)
     formula = text[named.end() :].strip() if named else text
+    formulas = {t.name: t.formula for t in earlier if t.name not in (t.text, *t.fields)}
+    formula = _expanded(formula, is_field, formulas)
+    _check_length(formula)
     parser = _Parser(formula, is_field)
     tree = parser.parse()
     name = named[1].strip() if named else text
     fields = tuple(dict.fromkeys(parser.fields))
-    return Term(name, formula, fields, parser.steps_back, parser.wraps, tree)
+    return Term(text, name, formula, fields, parser.steps_back, parser.wraps, tree)
 
 
 def term_for_entry(term: Term, index: int) -> Term:
@@ -131,8 +140,8 @@ def term_for_entry(term: Term, index: int) -> Term:
     (array,) = term.fields
     entry = f"{array}[{index}]"
     formula = re.sub(rf"(?<![\w.]){re.escape(array)}(?![\w(])", entry, term.formula)
-    name = formula if term.name == term.formula else f"{term.name}[{index}]"
-    return replace(parse_term(formula, entry.__eq__), name=name)
+    is_named = term.name != term.text
+    return parse_term(f"{term.name}[{index}]={formula}" if is_named else formula, entry.__eq__)
 
 
 def fields_of(terms: Iterable[Term]) -> tuple[str, ...]:
@@ -158,6 +167,23 @@ def interpolate(before: Value, after: Value, share: Value, turn: float) -> Value
     return before + share * _wrapped(after - before, turn)
 
 
+def _check_length(text: str) -> None:
+    if len(text) > MAX_TERM_CHARACTERS:
+        raise TermError(f"the limit of a term is {MAX_TERM_CHARACTERS} characters: shorten it")
+
+
+def _expanded(formula: str, is_field: Callable[[str], bool], formulas: Mapping[str, str]) -> str:
+    """The formula, with each of the names that it uses replaced by what that stands for."""
+    parser = _Parser(formula, lambda name: name in formulas or is_field(name))
+    parser.parse()
+    for start, name in reversed(parser.unquoted):
+        if name in formulas:
+            before, after = formula[:start], formula[start + len(name) :]
+            has_brackets = before.endswith("(") and after.startswith(")")
+            formula = before + (formulas[name] if has_brackets else f"({formulas[name]})") + after
+    return formula
+
+
 def _wrapped(angle: Value, turn: float) -> Value:
     return (angle + turn / 2) % turn - turn / 2 if turn else angle
 
@@ -171,9 +197,11 @@ class _Parser:
 
     def __init__(self, text: str, is_field: Callable[[str], bool]) -> None:
         self.fields: list[str] = []
+        self.unquoted: list[tuple[int, str]] = []
+        """Where each field that has no quotes starts, and its name."""
         self.steps_back = 0
         self.wraps = False
-        self._rest = text
+        self._text = self._rest = text
         self._is_field = is_field
         self._calls: list[str] = []
 
@@ -247,7 +275,7 @@ class _Parser:
         if len(self._calls) > MAX_NESTING:
             raise TermError(f"the limit is {MAX_NESTING} brackets within each other: use fewer")
         self.steps_back = max(self.steps_back, self._calls.count("rate"))
-        self.wraps |= function in _TURNS
+        self.wraps |= function in TURNS
         inner = self._sum()
         if not self._take(")"):
             raise TermError("a bracket is never closed: add )")
@@ -256,9 +284,10 @@ class _Parser:
             return inner
         if isinstance(inner, float):
             raise TermError(f"{function}() holds only a number: put a field in it")
-        return _Rate(inner) if function == "rate" else _Wrap(inner, _TURNS[function])
+        return _Rate(inner) if function == "rate" else _Wrap(inner, TURNS[function])
 
     def _field(self, name: str) -> _Field:
+        self.unquoted.append((len(self._text) - len(self._rest), name))
         self._skip(len(name))
         self.fields.append(name)
         return _Field(name)

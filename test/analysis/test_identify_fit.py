@@ -252,10 +252,10 @@ def test_the_plot_shows_each_state_and_baseline(identify, tmp_path):
 
 
 def test_no_window_spans_a_silence(identify):
-    heard = np.arange(6000) % 40 < 33
+    heard = np.arange(6000) % 50 < 43
     fit = identify({name: column[heard] for name, column in PLAIN.items()})
-    stretches = 3000 / 40
-    assert 2 * stretches < fit["autonomy"]["prediction"][-1]["windows"] <= 3 * stretches
+    stretches = 3000 / 50
+    assert 12 * stretches < fit["autonomy"]["prediction"][-1]["windows"] <= 13 * stretches
 
 
 def test_the_noise_explains_the_spread_of_a_push_that_lasts(identify):
@@ -300,3 +300,68 @@ def test_samples_that_come_in_bursts_are_all_used(identify):
     rows = np.arange(len(log["t"]))
     fit = identify({**log, "t": rows // 3 * 0.03 + rows % 3 * 1e-4}, state="e,rate(e)")
     assert fit["dt"] == 0.1 and fit["human"]["steps"] + fit["autonomy"]["steps"] > 1150
+
+
+def test_a_term_may_use_an_earlier_ones_name(identify, tmp_path):
+    log = delayed_drive(120)
+    named = identify(log, state="gap=2*e,rate(gap)")
+    assert 'state_fields: ["gap=2*e", "rate(gap)"]' in (tmp_path / "fitted.yaml").read_text()
+    assert named["state_names"] == ["gap", "rate(gap)"]
+    assert named["human"] == identify(log, state="2*e,rate(2*e)")["human"]
+
+
+def test_an_angle_that_wrapping_does_not_mend_is_told_to_subtract_its_target(identify):
+    log = {**PLAIN, "h": (PLAIN["h"] % 360) - 180}
+    assert said(identify(log), "write wrap_degrees(h - TARGET)")
+    assert said(identify(log, state="e,wrap_degrees(h)"), "still leaps by a whole turn")
+    mended = identify(log, state="e,wrap_degrees(h - 180)")
+    assert mended["warnings"] == [] and miss(mended) < 0.05
+
+
+@pytest.mark.parametrize("written", ["always", "on_change", "each_second"])
+@pytest.mark.parametrize(("usual", "rare"), [("clear", "fog"), ("0.5", "2.5")])
+def test_a_condition_holds_between_the_rows_that_name_it(usual, rare, written, identify):
+    steps = np.arange(6000)
+    poor = steps % 700 >= 500
+    rows = {
+        "always": True,
+        "on_change": np.diff(poor, prepend=True),
+        "each_second": steps % 10 == 0,
+    }
+    labels = np.where(rows[written], np.where(poor, rare, usual), "")
+    fit = identify(linear_drive(TURNS, poor) | {"c": labels}, "--condition", "c")
+    found = fit["conditions"][rare.replace(".", "_")]
+    assert (found["mean_duration"], found["mean_interval"]) == pytest.approx((20, 55), rel=0.01)
+    assert miss(fit) < 0.05
+
+
+@pytest.mark.parametrize(("auto", "human"), [("ACC", ""), ("", "manual"), ("1", "")])
+def test_a_flag_with_one_value_is_empty_for_the_other_holder(auto, human, identify):
+    fit = identify(PLAIN | {"auto": np.where(TURNS, auto, human)})
+    assert miss(fit) < 0.05 and said(fit, "an empty auto was taken to mean")
+
+
+@pytest.mark.parametrize("between", ["0", ""])
+def test_a_request_may_be_an_event_of_one_row(between, identify):
+    asked = np.where(np.arange(6000) % 600 == 600 - 17, "1", between)
+    fit = identify(PLAIN | {"asked": asked}, "--request-flag", "asked")
+    assert fit["reaction_time"]["median"] == pytest.approx(1.7)
+
+
+def test_regimes_that_predict_no_better_are_not_kept_for_their_noise(identify):
+    loud, random = spells(9000, 150, 400), np.random.default_rng(1)
+
+    def shake(step, before, after):
+        return after + 2 * loud[step] * NOISE * random.normal(size=2)
+
+    fit = identify(linear_drive(turns(9000, 300), disturb=shake), "--find-conditions")
+    assert fit["conditions"] == {} and said(fit, "no better than one")
+
+
+def test_the_files_own_suggestions_count_at_a_long_step(identify, tmp_path):
+    identify(PLAIN | {"t": 30 * PLAIN["t"]})
+    path = tmp_path / "fitted.yaml"
+    text = path.read_text().replace("# min_dwell", "min_dwell").replace("# reaction_", "reaction_")
+    path.write_text(text)
+    plan = solve(load_problem(path)).default
+    assert (plan.reaction_steps, plan.dwell_steps) == (1, 1)

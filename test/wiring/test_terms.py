@@ -130,3 +130,15 @@ def test_an_array_has_a_rate_for_each_entry_and_may_change_its_length():
     assert states == [None, [2, 4, 2, 4], None]
     with pytest.raises(MessageError, match="different lengths"):
         StateFormat("", ("a + b",)).numbers(SimpleNamespace(a=[1, 2], b=[1, 2, 3]))
+
+
+def test_an_earlier_terms_name_stands_for_it_unless_it_is_one_of_its_fields():
+    fields = ("gap=a - b", "rate(gap)", "1 - 2*gap", "b=3*b", "rate(b)", "2*gaps")
+    signals = {"a": [0, 5], "b": [0, 1], "gaps": [0, 7]}
+    assert heard(fields, 0.5, [0, 0.5], **signals)[1].tolist() == [4, 8, -7, 3, 2, 14]
+    assert StateFormat("", fields).names[1] == "rate(gap)"
+
+
+def test_names_cannot_multiply_a_term_beyond_the_limit():
+    with pytest.raises(ParameterError, match="the limit"):
+        StateFormat("", tuple(f"x{n + 1}=" + "+".join([f"x{n}"] * 9) for n in range(9)))

@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from flipteam_ros.analysis.logs.log import Log
 from flipteam_ros.game.arrays import Flags, Floats, Indices
-from flipteam_ros.wiring.terms import fields_of
+from flipteam_ros.wiring.terms import TURNS, fields_of
 
 DEVIATION_PER_MEDIAN = 1.4826
 """A normal variable's standard deviation, over the median of its size."""
@@ -19,7 +19,6 @@ _RANGE_OF_NOISE = 6.0
 """Noise spans at most so many of its mean moves. Slow motion spans more."""
 _JUMP_DEVIATIONS, _SPIKE_DEVIATIONS = 4.0, 10.0
 _JUMPS_BY_CHANCE = 3e-4
-_TURNS = {"wrap_degrees": 360.0, "wrap": math.tau}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,22 +56,33 @@ def levels(log: Log) -> Floats:
 def wrapping_angles(log: Log) -> list[str]:
     """A warning for each term with an angle that leaps by a whole turn."""
     warnings = []
-    for name, column in zip(log.fields, log.inputs.T, strict=True):
-        column = column[np.isfinite(column)]
-        for function, turn in _TURNS.items():
-            leaps = np.abs(np.diff(column)) > 0.9 * turn
-            is_rare = (
-                not (np.abs(np.abs(np.diff(column)) - turn / 2) < turn / 4).sum() > leaps.sum()
-            )
-            if leaps.any() and is_rare and np.ptp(column) <= 1.001 * turn:
-                warnings += [
-                    f"{name} looks like an angle that wraps at {turn:.3g}, which no linear model "
-                    f"follows: write {function}({name if term.steps_back else term.formula}) in "
-                    "its place"
-                    for term in log.terms
-                    if name in term.fields and not term.wraps
-                ]
+    columns = dict(zip(log.fields, log.inputs.T, strict=True))
+    for term, values in zip(log.terms, log.states(log.period).T, strict=True):
+        for function, turn in TURNS.items():
+            angles = [name for name in term.fields if _wraps(columns[name], turn)]
+            if term.wraps:
+                if not term.steps_back and _wraps(values, turn):
+                    warnings.append(
+                        f"{term.name} still leaps by a whole turn, which no linear model follows: "
+                        "subtract the direction that it should have, within the brackets"
+                    )
+            elif angles:
+                angle = angles[0] if term.steps_back else term.formula
+                if not term.steps_back and _wraps((values + turn / 2) % turn, turn):
+                    angle += " - TARGET"
+                warnings.append(
+                    f"{angles[0]} looks like an angle that wraps at {turn:.3g}, which no linear "
+                    f"model follows: write {function}({angle}) in its place"
+                )
     return warnings
+
+
+def _wraps(values: Floats, turn: float) -> bool:
+    """Whether the values stay within a turn, and leap by all of it more often than by half."""
+    values = values[np.isfinite(values)]
+    moves = np.abs(np.diff(values))
+    leaps, half_leaps = (moves > 0.9 * turn).sum(), (np.abs(moves - turn / 2) < turn / 4).sum()
+    return bool(leaps and half_leaps <= leaps and np.ptp(values) <= 1.001 * turn)
 
 
 def _fresh_rows(log: Log) -> tuple[str, Indices]:

@@ -35,6 +35,7 @@ _BLOCK_SECONDS = 10.0
 _LEAST_STEPS = 200
 _SHORTEST_REGIME = 2.5
 _LEAST_GAIN = 0.01
+_LARGEST_ERROR_RATIO = 0.99
 _LEAST_CONTRAST = 1.2
 
 
@@ -58,7 +59,8 @@ def default_label(logs: Sequence[Log]) -> str:
 
 def condition_name(label: str, default: str) -> str:
     """A label as a problem file can hold it: "" for the default, and with no dots."""
-    return "" if label in (default, "default") else label.replace(".", "_")
+    name = label.replace(".", "_")
+    return "" if name in (default, "default") else name
 
 
 def labelled_means(logs: Sequence[Log], default: str, notes: list[str]) -> dict[str, Means]:
@@ -129,7 +131,7 @@ def find_poor_regime(windows: Windows, dt: float, progress: Progress) -> Search:
     _, means, smoothed = chain.fit(np.ones(len(folds), dtype=bool))
     poor = smoothed[:, 1] > 0.5
     ratio = _error_ratio(windows, dt, belief, folds)
-    if gains.mean() < _LEAST_GAIN or (gains <= 0).sum() > 1 or ratio > 1.02:
+    if gains.mean() < _LEAST_GAIN or (gains <= 0).sum() > 1 or ratio > _LARGEST_ERROR_RATIO:
         raise NoRegimesError("two regimes predict held-out data no better than one")
     if min(means) < max(_SHORTEST_REGIME, 2 * dt) or not 0.02 < poor.mean() < 0.98:
         raise NoRegimesError("the regimes that fit best are too brief to act on")

@@ -212,7 +212,7 @@ def _cleaned(logs: Sequence[Log], notes: list[str], progress: Progress) -> list[
         progress(done / len(logs))
         cleaned.append(clean(log))
     for field in dict.fromkeys(each.held_field for each in cleaned if each.held_field):
-        periods = [each.log.period for each in cleaned if each.held_field == field]
+        periods = [_mean_interval(each.log) for each in cleaned if each.held_field == field]
         notes.append(
             f"{field} is refreshed only every {np.median(periods):.3g} s in {len(periods)} of "
             f"{len(logs)} logs, and is used at that rate"
@@ -225,6 +225,12 @@ def _cleaned(logs: Sequence[Log], notes: list[str], progress: Progress) -> list[
             "only the motion between the jumps was fitted"
         )
     return cleaned
+
+
+def _mean_interval(log: Log) -> float:
+    """Gaps aside. A sensor at 7 Hz that is logged at 10 Hz has intervals of 0.1 and 0.2 s."""
+    intervals = np.diff(log.times)
+    return float(intervals[intervals <= 3 * log.period].mean())
 
 
 def _dense_enough(logs: list[CleanLog], dt: float, notes: list[str]) -> list[CleanLog]:

@@ -23,7 +23,7 @@ def problem_text(model: Identification) -> str:
         _override_probability(model),
         f"state_names: {_quoted(model.state_names)}",
         _process_noise(model, ""),
-        "# min_dwell: 2.0  # CHOOSE: the shortest time between changes, in seconds",
+        f"# min_dwell: {max(2.0, model.dt)!r}  # CHOOSE: the fewest seconds between changes",
         _reaction_time(model),
     ]
     for holder in Holder:
@@ -83,7 +83,8 @@ def _override_probability(model: Identification) -> str:
 
 def _reaction_time(model: Identification) -> str:
     if not (reaction := model.reaction):
-        return "# reaction_time: 1.0  # CHOOSE: how long your operator takes to act, in seconds"
+        seconds = max(1.0, model.dt)
+        return f"# reaction_time: {seconds!r}  # CHOOSE: the seconds that the person takes to act"
     return (
         f"reaction_time: {reaction.median:.2f}  # the median of {reaction.takeovers} takeovers, "
         f"from {reaction.shortest:.2f} to {reaction.longest:.2f} s"
@@ -103,10 +104,9 @@ def _arbiter_keys(model: Identification) -> str:
     if all(term.fields == (term.formula,) for term in model.terms):
         return text
     # A comment, since only the user knows what the live state's fields are called.
-    texts = [t.name if t.name == t.formula else f"{t.name}={t.formula}" for t in model.terms]
     return text + (
         "\n# Give the arbiter the same terms, with each name as the state's message has it:\n"
-        f"# state_fields: {_quoted(texts)}\n"
+        f"# state_fields: {_quoted([term.text for term in model.terms])}\n"
     )
 
 

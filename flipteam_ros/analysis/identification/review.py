@@ -65,7 +65,7 @@ def suggestions(fits: Fits, terms: tuple[Term, ...]) -> Iterator[str]:
     for condition, holder, fit in distinct:
         who, reach = describe(holder, condition), fit.predictions[-1].seconds
         if fit.spectral_radius > 1:
-            yield f"the loop of {who} is unstable (radius {fit.spectral_radius:.3f})"
+            yield f"the loop of {who} is unstable (radius {fit.spectral_radius:.5g})"
         if reach < 0.8 * LEAD_SECONDS[-1]:
             yield f"{who} has too few unbroken stretches to be judged beyond {reach:g} s"
     formulas = {term.formula.replace(" ", "") for term in terms}

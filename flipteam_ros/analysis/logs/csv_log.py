@@ -38,6 +38,11 @@ _SPARSE_SHARE = 0.3
 """A column with more of its cells empty is written only when it has news."""
 _REQUEST_LAG = 0.5
 """A takeover this many seconds after a request's end still answers it."""
+_LONGEST_REACTION = 10.0
+"""The same, where a request is logged as an event of a row or two."""
+_SLOWEST_BEAT = 2.5
+"""Seconds. One value that is written less often marks events, and no lasting state."""
+_EMPTY, _LEAST_EMPTY_SHARE = "", 0.05
 _ROLES = {
     **dict.fromkeys(("human", "manual", "driver", "operator", "teleop", "person"), 0.0),
     **dict.fromkeys(("autonomy", "auto", "autonomous", "automated", "automatic"), 1.0),
@@ -126,6 +131,9 @@ def read_csv_logs(
     if not files:
         raise max(errors, key=_nearness)
     meanings = _flag_meanings(list(files.values()), names, notes)
+    if len(meanings) == 1 and any(_has_empty_stretches(file) for file in files.values()):
+        meanings[_EMPTY] = 1 - sum(meanings.values())
+        notes.append(_assumption(f"an empty {names.autonomy_flag}", meanings[_EMPTY]))
     spellings = _spellings(files.values())
     return [log for file in files.values() for log in _logs(file, meanings, spellings)], notes
 
@@ -194,11 +202,8 @@ def _flag_meanings(files: list[_CsvFile], names: CsvColumns, notes: list[str]) -
     unknown = [places[label] for label in guesses if label not in meanings]
     if len(unknown) == len(meanings) == 1 and meanings.keys() <= _ROLES.keys():
         label, meaning = unknown[0][2], 1 - sum(meanings.values())
-        who = "autonomy" if meaning else "the human"
-        notes.append(
-            f"{names.autonomy_flag} = {label} was taken to mean that {who} drives: "
-            "if that is wrong, give --autonomy-value"
-        )
+        assumed = _assumption(f"{names.autonomy_flag} = {label}", meaning)
+        notes.append(f"{assumed}: if that is wrong, give --autonomy-value")
         return {**meanings, plain_label(label): meaning}
     if unknown:
         path, line, label = min(unknown)
@@ -207,6 +212,21 @@ def _flag_meanings(files: list[_CsvFile], names: CsvColumns, notes: list[str]) -
             f"{seen:.200} means that autonomy drives, with --autonomy-value"
         )
     return meanings
+
+
+def _assumption(cell: str, meaning: float) -> str:
+    return f"{cell} was taken to mean that {'autonomy' if meaning else 'the human'} drives"
+
+
+def _has_empty_stretches(file: _CsvFile) -> bool:
+    """Whether the flag is written for stretches of the file, and left empty for others."""
+    for run in file.runs:
+        flags, times = _cells(file.flag, run), file.times[run]
+        # Empty cells before the second value may just be a topic that had yet to start.
+        is_empty = np.isnan(_held_labels(flags, times)) & (np.isfinite(flags).cumsum() > 1)
+        if is_empty.mean() > _LEAST_EMPTY_SHARE:
+            return True
+    return False
 
 
 def _spellings(files: Iterable[_CsvFile]) -> dict[str, str]:
@@ -228,12 +248,18 @@ def _logs(file: _CsvFile, meanings: dict[str, float], spellings: dict[str, str])
     logs: list[Log] = []
     for run in file.runs:
         times, flags = file.times[run], _cells(file.flag, run)
-        known = np.isfinite(_held(flags, times, math.inf))
-        autonomy = meaning_of[np.nan_to_num(_held_throughout(flags), nan=-1).astype(int)] == 1
         inputs = np.column_stack([_held(column, times, 1.5) for column in file.inputs[run].T])
-        inputs[~known] = math.nan
-        condition = first_places[np.nan_to_num(_cells(file.condition, run), nan=-1).astype(int)]
-        codes = np.column_stack([autonomy, condition, _cells(file.stop, run) == 1])
+        if _EMPTY in meanings:
+            autonomy = np.isnan(_held_labels(flags, times)) == meanings[_EMPTY]
+        else:
+            autonomy = meaning_of[np.nan_to_num(_held_throughout(flags), nan=-1).astype(int)] == 1
+            inputs[np.isnan(_held(flags, times, math.inf))] = math.nan
+        labels, stops, requests = (
+            _held_labels(_cells(column, run), times)
+            for column in (file.condition, file.stop, file.request)
+        )
+        condition = first_places[np.nan_to_num(labels, nan=-1).astype(int)]
+        codes = np.column_stack([autonomy, condition, stops == 1])
         begins = np.append(True, np.diff(codes, axis=0).any(axis=1))
         attempts = _cells(file.attempt, run)
         logs.append(
@@ -248,7 +274,7 @@ def _logs(file: _CsvFile, meanings: dict[str, float], spellings: dict[str, str])
                     for auto, label, stop in codes[begins].tolist()
                 ],
                 attempts=attempts[attempts > 0].astype(int).tolist(),
-                reactions=_reactions(times, autonomy, _cells(file.request, run) == 1),
+                reactions=_reactions(times, autonomy, requests == 1),
                 notes=[] if logs else file.notes,
             )
         )
@@ -279,14 +305,33 @@ def _held(values: Floats, times: Floats, intervals: float) -> Floats:
     return np.where(times - times[last] <= intervals * usual, values[last], math.nan)
 
 
+def _held_labels(values: Floats, times: Floats) -> Floats:
+    """Fill in a column that is written only when it changes, or less often than the others.
+
+    In one that is written in row after row, an empty cell is a value of its own, and stays.
+    """
+    rows = np.flatnonzero(~np.isnan(values))
+    if len(rows) < 2 or (np.diff(rows) == 1).mean() > 0.5:
+        return values
+    last = _last_written(values)
+    if (np.diff(values[rows]) != 0).mean() > 0.5:
+        return values[last]
+    usual = np.median(np.diff(times[rows]))
+    if usual > _SLOWEST_BEAT and np.ptp(values[rows]) == 0:
+        return values
+    return np.where(times - times[last] <= 1.5 * usual, values[last], math.nan)
+
+
 def _reactions(times: Floats, autonomy: Flags, requested: Flags) -> list[float]:
     """From the start of each request under autonomy to the takeover that answered it."""
     starts = np.flatnonzero(requested[1:] & ~requested[:-1] & autonomy[1:]) + 1
     asked = times[requested]
+    is_event = (requested[1:] & requested[:-1]).sum() <= len(starts)
+    lag = _LONGEST_REACTION if is_event else _REQUEST_LAG
     reactions, previous = [], 0
     for takeover in np.flatnonzero(autonomy[:-1] & ~autonomy[1:]) + 1:
         start = starts[(starts > previous) & (starts < takeover)]
-        if len(start) and times[takeover] - asked[asked <= times[takeover]][-1] <= _REQUEST_LAG:
+        if len(start) and times[takeover] - asked[asked <= times[takeover]][-1] <= lag:
             reactions.append(float(times[takeover] - times[start[-1]]))
         previous = int(takeover)
     return reactions

@@ -72,7 +72,9 @@ def read_table(
         lines = _lines(file, path, progress)
         head = list(itertools.islice(lines, _LINES_ABOVE_HEADER))
         above, separator, header = _find_header(head, list(columns), state, path)
-        terms = tuple(parse_term(text, header.has) for text in state)
+        terms: tuple[Term, ...] = ()
+        for text in state:
+            terms += (parse_term(text, header.has, terms),)
         fields = {name: NumberColumn() for name in fields_of(terms)}
         for name in fields.keys() & columns.keys():
             raise AnalysisError(f"the column {name} is named twice: give each one role")
@@ -144,9 +146,10 @@ def _find_header(
 
 def _header_faults(header: Header, names: list[str], state: Sequence[str]) -> list[TermError]:
     faults: list[TermError] = [UnknownFieldError(name) for name in names if not header.has(name)]
+    terms: list[Term] = []
     for text in state:
         try:
-            parse_term(text, header.has)
+            terms.append(parse_term(text, header.has, terms))
         except UnknownFieldError as error:
             # A misspelt name such as "speed-kmh" is better reported whole than as a difference.
             is_near = difflib.get_close_matches(text, header.cells[:50], 1, cutoff=0.85)
