@@ -82,7 +82,7 @@ def _read_logs(options: argparse.Namespace) -> tuple[list[Log], list[str]]:
         from flipteam_ros.analysis.identification.bag_log import read_bag_log
 
         request = read_request(options)
-        for bag in (bag for path in bags for bag in find_bags(path)):
+        for bag in find_bags(*bags):
             with show_progress(f"reading {bag}") as progress:
                 logs.append(read_bag_log(bag, request, progress))
     return logs, notes

@@ -365,3 +365,9 @@ def test_the_files_own_suggestions_count_at_a_long_step(identify, tmp_path):
     path.write_text(text)
     plan = solve(load_problem(path)).default
     assert (plan.reaction_steps, plan.dwell_steps) == (1, 1)
+
+
+def test_several_values_that_were_taken_for_the_human_are_named(identify):
+    modes = np.where(TURNS, "lkas", np.where(np.arange(6000) < 3000, "off", "standby"))
+    fit = identify(PLAIN | {"auto": modes}, "--autonomy-value", "LKAS")
+    assert miss(fit) < 0.05 and said(fit, "auto = off or standby was taken to mean that the human")

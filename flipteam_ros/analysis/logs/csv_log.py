@@ -196,6 +196,9 @@ def _flag_meanings(files: list[_CsvFile], names: CsvColumns, notes: list[str]) -
                 f"{names.autonomy_flag} is never {' or '.join(names.autonomy_values)}: "
                 f"give --autonomy-value one of {seen:.200}"
             )
+        others = sorted(text for label, (*_, text) in places.items() if label not in wanted)
+        if len(others) > 1:
+            notes.append(_assumption(f"{names.autonomy_flag} = {' or '.join(others):.200}", 0))
         return {label: float(label in wanted) for label in places}
     guesses = {label: _ROLES.get(label, truth_of(label)) for label in places}
     meanings = {label: meaning for label, meaning in guesses.items() if meaning is not None}
