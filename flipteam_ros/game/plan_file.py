@@ -5,8 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from flipteam_ros.errors import FlipTeamError
-from flipteam_ros.files.atomic import write_atomically
-from flipteam_ros.files.text import FilePath, read_bytes
+from flipteam_ros.files import FilePath, read_bytes, write_atomically
 from flipteam_ros.game import problem_keys as keys
 from flipteam_ros.game.archive import Record, pack_records, unpack_records
 from flipteam_ros.game.arrays import distinct_steps

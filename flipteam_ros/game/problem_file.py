@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from flipteam_ros.files import FilePath
 from flipteam_ros.files.parameter_file import read_parameters
-from flipteam_ros.files.text import FilePath
 from flipteam_ros.game.arrays import without_numpy
 from flipteam_ros.game.errors import ProblemError, problem_errors
 from flipteam_ros.game.plan import check_conditions, check_same_drive, check_same_states

@@ -13,7 +13,6 @@ from flipteam_ros.game.endless.features import Features, Regression
 from flipteam_ros.game.endless.recursion import Recursion, Regime
 from flipteam_ros.game.problem import Problem
 
-
 _SURE = 0.9
 
 
