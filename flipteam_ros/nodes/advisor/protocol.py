@@ -34,7 +34,7 @@ class PlanSummary(NamedTuple):
         return cls(plan.solver, plan.dt, plan.horizon, probability, tuple(plans.conditions))
 
     def __str__(self) -> str:
-        steps = f"{self.horizon} steps" if self.horizon else "endless, in steps"
+        steps = f"{self.horizon} steps" if self.horizon else "in steps"
         conditions = f", conditions {', '.join(self.conditions)}" if self.conditions else ""
         p = self.override_probability
         return f"{self.solver}, {steps} of {self.dt:g} s, p = {p:.3g}{conditions}"
@@ -53,7 +53,7 @@ Reply = tuple[float, bool, Opinion | None, PlanSummary | None]
 """To a list of calls: the margin, whether a hand-back is accepted, and the other two if new."""
 
 
-class Channel:
+class ObjectSocket:
     """Whole objects over a socket. If the socket does not block, nor does any method."""
 
     def __init__(self, end: socket.socket) -> None:

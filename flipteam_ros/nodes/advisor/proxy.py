@@ -12,7 +12,14 @@ from flipteam_ros.gate import GateConfig
 from flipteam_ros.gate.advisor import Advisor
 from flipteam_ros.gate.config import DEFAULT_TIMEOUT, nanoseconds
 from flipteam_ros.gate.status import Advice
-from flipteam_ros.nodes.advisor.protocol import HOLDERS, Call, Channel, Opinion, PlanSummary, Reply
+from flipteam_ros.nodes.advisor.protocol import (
+    HOLDERS,
+    Call,
+    ObjectSocket,
+    Opinion,
+    PlanSummary,
+    Reply,
+)
 from flipteam_ros.nodes.advisor.supervisor import PlanLoaded, PlanRefused, ProcessEnded, Supervisor
 
 _LATE = "the advisor's process is not keeping up"
@@ -50,7 +57,7 @@ class AdvisorProxy:
         self._accepts_hand_back = True
         self._patience = config.state_timeout or DEFAULT_TIMEOUT
         self._supervisor = Supervisor(config, wake)
-        self._channel: Channel | None = None
+        self._channel: ObjectSocket | None = None
         self._waiting: list[Call] = []
         self._latest: dict[str, tuple[object, ...]] = {}
         """The last call of each method, oldest first, from which a new process starts."""
@@ -127,7 +134,7 @@ class AdvisorProxy:
         elif self.plan is None:
             getattr(self._planless, name)(*arguments)
 
-    def _send(self, now: int, channel: Channel) -> None:
+    def _send(self, now: int, channel: ObjectSocket) -> None:
         calls, self._waiting = self._waiting, []
         self._awaited.append(time.monotonic())
         is_dormant = self.no_advice_reason and len(calls) == sum(c[0] == "review" for c in calls)
@@ -162,7 +169,7 @@ class AdvisorProxy:
             if late > _SECONDS_LATE_BEFORE_A_RESTART:
                 self._supervisor.kill()
 
-    def _start_calling(self, channel: Channel) -> None:
+    def _start_calling(self, channel: ObjectSocket) -> None:
         if channel is self._channel or self.plan is None:
             self.refusal = ""
         if channel is not self._channel:

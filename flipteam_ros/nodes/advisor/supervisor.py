@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from flipteam_ros.game import PlanError
 from flipteam_ros.gate import GateConfig
-from flipteam_ros.nodes.advisor.protocol import Channel
+from flipteam_ros.nodes.advisor.protocol import ObjectSocket
 
 # The arbiter's own search path finds the same modules, however they were installed.
 _PROGRAM = (
@@ -37,7 +37,7 @@ _PIECE = 1 << 16
 class PlanLoaded(NamedTuple):
     """The process holds a plan, and takes the gate's calls on this channel."""
 
-    channel: Channel
+    channel: ObjectSocket
 
 
 class PlanRefused(NamedTuple):
@@ -131,7 +131,7 @@ class Supervisor:
             return "was stuck while it loaded a plan"
         return f"ended with status {status}" if status >= 0 else f"was ended by signal {-status}"
 
-    def _start(self) -> tuple[Channel, Channel]:
+    def _start(self) -> tuple[ObjectSocket, ObjectSocket]:
         (calls, their_calls), (control, their_control) = socket.socketpair(), socket.socketpair()
         with their_calls, their_control:
             descriptors = their_calls.fileno(), their_control.fileno()
@@ -143,9 +143,9 @@ class Supervisor:
             )
         calls.setblocking(False)
         control.settimeout(_SECONDS_TO_LOAD)
-        return Channel(calls), Channel(control)
+        return ObjectSocket(calls), ObjectSocket(control)
 
-    def _serve(self, calls: Channel, control: Channel) -> None:
+    def _serve(self, calls: ObjectSocket, control: ObjectSocket) -> None:
         if self._in_use is not None and not self._load(self._in_use, control):
             self._report(PlanLoaded(calls))
         while not self._closed.is_set():
@@ -160,7 +160,7 @@ class Supervisor:
                 elif control.receive():
                     self._report(None)
 
-    def _take_the_offer(self, calls: Channel) -> None:
+    def _take_the_offer(self, calls: ObjectSocket) -> None:
         try:
             data = self._offered.pop()()
         except PlanError as error:
@@ -172,7 +172,7 @@ class Supervisor:
         else:
             self._loading, self._has_killed_a_process = data, False
 
-    def _try_the_new_plan(self, calls: Channel, control: Channel) -> None:
+    def _try_the_new_plan(self, calls: ObjectSocket, control: ObjectSocket) -> None:
         """A process may end for any reason, so a plan is blamed only for the second."""
         assert self._loading is not None
         try:
@@ -188,7 +188,7 @@ class Supervisor:
         self._loading = None
         self._report(PlanRefused(refusal) if refusal else PlanLoaded(calls))
 
-    def _load(self, data: bytes | memoryview, control: Channel) -> str:
+    def _load(self, data: bytes | memoryview, control: ObjectSocket) -> str:
         """Return why the plan is refused, if it is."""
         for start in range(0, len(data), _PIECE):
             control.send(bytes(data[start : start + _PIECE]))

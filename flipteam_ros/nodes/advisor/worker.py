@@ -17,7 +17,14 @@ from typing import cast
 from flipteam_ros.game import PlanError, PlanSet, plan_from_bytes
 from flipteam_ros.gate import GateConfig, HandBack
 from flipteam_ros.gate.advisor import Advisor
-from flipteam_ros.nodes.advisor.protocol import HOLDERS, Call, Channel, Opinion, PlanSummary, Reply
+from flipteam_ros.nodes.advisor.protocol import (
+    HOLDERS,
+    Call,
+    ObjectSocket,
+    Opinion,
+    PlanSummary,
+    Reply,
+)
 
 _PR_SET_PDEATHSIG = 1
 _NICENESS = 5
@@ -26,8 +33,8 @@ _NICENESS = 5
 def main(calls_descriptor: int, control_descriptor: int) -> None:
     """Serve the arbiter on these two sockets until it has gone."""
     _yield_to_the_arbiter()
-    calls = Channel(socket.socket(fileno=calls_descriptor))
-    control = Channel(socket.socket(fileno=control_descriptor))
+    calls = ObjectSocket(socket.socket(fileno=calls_descriptor))
+    control = ObjectSocket(socket.socket(fileno=control_descriptor))
     orders = _messages(control)
     if (config := next(orders, None)) is None:
         return
@@ -39,7 +46,7 @@ def main(calls_descriptor: int, control_descriptor: int) -> None:
 
 
 class _Worker:
-    def __init__(self, config: GateConfig, control: Channel) -> None:
+    def __init__(self, config: GateConfig, control: ObjectSocket) -> None:
         self._config = config
         self._advisor = Advisor(config)
         self._control, self._control_lock = control, threading.Lock()
@@ -61,7 +68,7 @@ class _Worker:
             else:
                 self._tell_the_supervisor("")
 
-    def answer_calls(self, channel: Channel) -> None:
+    def answer_calls(self, channel: ObjectSocket) -> None:
         """Reply to each list of calls. The arbiter reads a reply at its leisure, unless woken."""
         for calls in _messages(channel):
             before = self._opinion
@@ -118,7 +125,7 @@ def _is_pressing(opinion: Opinion, before: Opinion) -> bool:
     )
 
 
-def _messages(channel: Channel) -> Iterator[object]:
+def _messages(channel: ObjectSocket) -> Iterator[object]:
     with suppress(ConnectionError):
         while True:
             yield from channel.receive()
