@@ -16,7 +16,7 @@ from flipteam_ros.files.parameter_file import (
     read_parameters,
     read_sections,
 )
-from flipteam_ros.game import Problem, load_plan, problem_from_parameters, problem_keys
+from flipteam_ros.game import Holder, Problem, load_plan, problem_from_parameters, problem_keys
 from flipteam_ros.game.problem_file import PLANNER_NODE
 from flipteam_ros.parameters import Parameter, foreign_keys, is_ros_key, members, naming_files
 from flipteam_ros.wiring import keys
@@ -110,6 +110,8 @@ class _Files:
         given = {key: value for file in self.arbiter_files.values() for key, value in file.items()}
         with naming_files(*self.arbiter_files):
             listed = keys.TWIST_MUX_FILES.read(given)
+            if not (listed or self.twist_mux_files):
+                _refuse_roles_alone(given)
             settings = read_settings(
                 {**given, keys.TWIST_MUX_FILES.name: [*listed, *self.twist_mux_files]}
             )
@@ -118,6 +120,16 @@ class _Files:
         with naming_files(*self.arbiter_files, *self.twist_mux_files):
             _check_topic_names(settings)
         return settings
+
+
+def _refuse_roles_alone(values: Mapping[str, object]) -> None:
+    """As the lines to paste are, when they are checked by themselves."""
+    names = members(values, "topics")
+    has_topics = any(keys.SOURCE_TOPIC.named(name).name in values for name in names)
+    if not (has_topics or set(names) <= {holder.value for holder in Holder}):
+        raise ParameterError(
+            f"no topic is given for {', '.join(names):.200}: give the twist_mux file too"
+        )
 
 
 def _check_topic_names(settings: Settings) -> None:

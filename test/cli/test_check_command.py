@@ -107,6 +107,7 @@ def test_a_problem_alone_and_with_the_arbiter(check):
         (TOPICS.replace("priority", "prio"), "unknown key topics.planner.prio"),
         (TOPICS.replace("pad_vel", "$(arg pad)/cmd_vel"), "not a valid topic name"),
         (LOCKS.replace("door_open", "door/2"), "not a valid topic name"),
+        (arbiter("topics.pad.role: human"), "give the twist_mux file too"),
         (arbiter("handback: never"), "one of agreed"),
         (arbiter("plan_file: absent.plan"), "cannot read absent.plan"),
         (arbiter("handback: agreed").replace("arbiter", "arbitre"), "did you mean"),
