@@ -14,7 +14,8 @@ import pytest
 
 TESTS = Path(__file__).parent
 BAGS = {"lz4", "mcap", "rosbags", "zstandard"}
-PIP_ONLY = {*BAGS, "dask", "distributed", "libfaketime", "playwright", "pyte"}
+PIP_ONLY = {*BAGS, "dask", "distributed", "libfaketime", "playwright", "pyte", "vehiclemodels"}
+ON_PYPI = {"vehiclemodels": "commonroad-vehicle-models"}
 ABSENT = {name for name in PIP_ONLY if find_spec(name) is None}
 NEEDED_TO_RUN = {
     "analysis/*": BAGS,
@@ -24,11 +25,14 @@ NEEDED_TO_RUN = {
     "nodes/test_demo.py::*record*": BAGS,
     "nodes/*::*system_clock_is_set_back*": {"libfaketime"},
     "nodes/test_launching.py::*keyboard*": {"pyte"},
+    "nodes/test_nav2_tutorial.py::*degrading*": BAGS,
+    "nodes/test_signals.py::*[[]record]": BAGS,
+    "test_published_car.py::*": {"vehiclemodels"},
 }
 
 
 def skip_reason(needed):
-    absent = sorted(ABSENT.intersection(needed))
+    absent = sorted(ON_PYPI.get(name, name) for name in ABSENT.intersection(needed))
     return f"needs `pip install {' '.join(absent)}`" if absent else ""
 
 
