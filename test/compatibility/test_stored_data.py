@@ -53,3 +53,10 @@ def assert_holds(found, expected, path=""):
 def test_a_recording_replays_with_the_roles_that_its_arbiter_used(options):
     summary = json.loads(run("replay", RELEASE / "recording", "--json", *options.split()))
     assert_holds(summary, ANSWERS["recording"][options])
+
+
+def test_a_scenario_file_gives_the_same_drives():
+    """The fixed authorities are left out: see docs/upgrading.md."""
+    drive = RELEASE / "lane_keeping.yaml"
+    summary = json.loads(run("simulate", drive, "--scenario", drive, "--runs=4", "--json"))
+    assert_holds(summary["policies"], ANSWERS["scenario"])
