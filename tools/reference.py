@@ -102,6 +102,6 @@ def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 if __name__ == "__main__":
-    from flipteam_ros.files.atomic import write_atomically
+    from flipteam_ros.files import write_atomically
 
     write_atomically(PAGE, page().encode())

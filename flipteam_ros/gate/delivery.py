@@ -50,8 +50,8 @@ class BySender(dict[Hashable, Record]):
             del self[next(iter(self))]
 
 
-class _Clock(NamedTuple):
-    """A sender's clock. An offset is a message's time of arrival less its stamp."""
+class _SenderOffsets(NamedTuple):
+    """One sender's clock. An offset is a message's time of arrival less its stamp."""
 
     is_wall: bool
     """It reads about what the receiver's wall clock does. If not, the gate's is held against it."""
@@ -73,7 +73,7 @@ class SenderClocks:
     """
 
     def __init__(self) -> None:
-        self._clocks: BySender[_Clock] = BySender()
+        self._clocks: BySender[_SenderOffsets] = BySender()
 
     def sent_at(self, now: int, delivery: Delivery) -> int:
         """When the message was sent."""
@@ -83,7 +83,7 @@ class SenderClocks:
         clock = self._clocks.get(delivery.sender)
         if clock is None or (clock.is_wall and received is None):
             is_wall = received is not None and abs(received - sent) <= _LONGEST_DELAY
-            clock = _Clock(is_wall, 0 if is_wall else now - sent, is_wall, 0, sent)
+            clock = _SenderOffsets(is_wall, 0 if is_wall else now - sent, is_wall, 0, sent)
         offset = (received if clock.is_wall and received is not None else now) - sent
         if abs(offset - clock.steady) > _JITTER:
             clock = clock._replace(steady=offset, steady_since=sent)

@@ -55,11 +55,21 @@ def test_nothing_passes_a_latched_true_from_the_first_output_on(graph, words):
     for word in words:
         latch(graph, "e_stop", word)
     graph.stream(graph.publisher(TwistStamped, "autonomy/cmd_vel", subscribers=0), stamped(2))
-    # A busy machine may take longer than the default to discover a publisher.
-    rig = Rig(graph, DRIVING | LOCK | {"lock_wait": 4.0})
+    # A busy machine may take longer than the default to fetch a latched value.
+    rig = Rig(graph, DRIVING | LOCK | {"lock_wait": 3.0})
     until_locked(rig)
     graph.wait(lambda: len(rig.outputs) > 100, "the wait to be over")
     assert set(map(speed_of, rig.outputs)) == {0}
+
+
+def test_a_latched_lock_that_is_found_late_with_the_first_source_is_waited_for(graph):
+    rig = Rig(graph, DRIVING | LOCK | {"lock_wait": 2.0})
+    graph.wait(lambda: "waits for a latched value" not in rig.authority.reason, "the wait to end")
+    before = len(rig.authorities)
+    graph.publisher(Bool, "e_stop", LATCHED, subscribers=2)
+    rig.drive("autonomy/cmd_vel", stamped(2))
+    graph.wait(lambda: rig.authority.source == "autonomy", "the second wait to end")
+    assert any("waits for a latched value" in a.reason for a in rig.authorities[before:])
 
 
 def test_a_lock_hears_every_word_while_a_best_effort_publisher_joins(graph):

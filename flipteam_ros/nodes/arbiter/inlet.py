@@ -19,11 +19,11 @@ from rclpy.subscription import (  # type: ignore[attr-defined]
 )
 from rclpy.topic_endpoint_info import TopicEndpointInfo
 
-from flipteam_ros.gate import Delivery
+from flipteam_ros.gate import Delivery, Gate
 from flipteam_ros.nodes.arbiter import endpoints
 from flipteam_ros.nodes.messages import Message, message_class
 from flipteam_ros.nodes.runtime import GraphTopic, NodeError, Runtime
-from flipteam_ros.wiring import topics, types
+from flipteam_ros.wiring import topics
 from flipteam_ros.wiring.inputs import EVENTS, EventHandler, Handler, Input, InputKind
 from flipteam_ros.wiring.types import MessageError
 
@@ -92,6 +92,9 @@ class Inlet:
         self.heard_at: int | None = None
         self.fault = ""
         """What was wrong with the last message."""
+        self.on_first_publisher: Callable[[], None] | None = None
+        """Called once, before any message is handed on."""
+        self._latched_words = 0
         self._runtime, self._is_raw, self._now, self._spare = runtime, is_raw, now, spare
         self._problems = endpoints.PeerProblems(
             lambda line: runtime.log.error(f"{self.topic}: {line}")
@@ -112,6 +115,10 @@ class Inlet:
         """A line for each publisher that cannot be heard."""
         return self._problems.lines
 
+    def awaits_history(self) -> bool:
+        """Whether a latched publisher has been found whose value has not come."""
+        return len(self._latched_publishers()) > self._latched_words
+
     def watch_publishers(self) -> None:
         """Cheap enough for every tick, so that a publisher that starts late is heard soon."""
         if self._graph.count_publishers() != self._publisher_count or self._problems.awaits_a_name:
@@ -121,6 +128,7 @@ class Inlet:
         """Also call it now and then: one publisher may take another's place between two counts."""
         if not (self._publisher_count or self._graph.count_publishers()):
             return
+        self._note_a_publisher()
         present = {bytes(found.endpoint_gid): found for found in self._graph.publishers()}
         self._publisher_count = len(present)
         oldest_first = [gid for gid in self._publishers if gid in present]
@@ -134,6 +142,11 @@ class Inlet:
             self._problems.update(self._unheard(usable if self._shares_its_name else publishers))
         except NodeError as error:
             self._problems.update([str(error)])
+
+    def _note_a_publisher(self) -> None:
+        notify, self.on_first_publisher = self.on_first_publisher, None
+        if notify:
+            notify()
 
     def _follow_types(self, oldest_first: list[str]) -> None:
         if not oldest_first:
@@ -192,8 +205,8 @@ class Inlet:
         self._unsubscribe()
         kind, node = self.entry.kind, self._runtime.node
         self._subscribe(_Reader(type_name, kind in _STREAMS, kind is InputKind.PLAN), node)
-        if self.entry.is_standing and type_name == types.BOOL:
-            # From the start, so that a latched true need not wait for the next look at the graph.
+        if kind is InputKind.LOCK:
+            # From the start, so that an engaged lock need not wait for the next look at the graph.
             self._subscribe(_Reader(type_name, latched=True), node)
         self.type_name = type_name
 
@@ -243,6 +256,8 @@ class Inlet:
         runtime, clock, steady = self._runtime, self._now, time.monotonic
 
         def receive(message: object) -> None:
+            if self.on_first_publisher:
+                self._note_a_publisher()
             now = clock()
             try:
                 handler(now, message)
@@ -264,6 +279,7 @@ class Inlet:
             # The events executor passes the message and its info as one tuple, and Humble no info.
             message, info, *_ = *(taken[0] if isinstance(taken[0], tuple) else taken), {}
             delivery = self._delivery(info, latched)
+            self._latched_words += latched
             if latched or not self._is_duplicate(delivery):
                 deliver((message, delivery))
 
@@ -284,12 +300,15 @@ class Inlet:
 
     def _only_latched_publisher(self) -> bytes | None:
         """Before Kilted, rclpy does not say who sent a message."""
-        gids = [
+        gids = self._latched_publishers()
+        return gids[0] if len(gids) == 1 else None
+
+    def _latched_publishers(self) -> list[bytes]:
+        return [
             bytes(publisher.endpoint_gid)
             for publisher in self._graph.publishers()
             if publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
         ]
-        return gids[0] if len(gids) == 1 else None
 
     def _is_duplicate(self, delivery: Delivery) -> bool:
         """A reliable publisher reaches both the reliable and the best-effort subscription."""
@@ -298,3 +317,19 @@ class Inlet:
         is_known = (delivery.sender, delivery.sent) in self._recent
         self._recent.append((delivery.sender, delivery.sent))
         return is_known
+
+
+def wait_out_late_discovery(inlets: list[Inlet], gate: Gate, now: Callable[[], int]) -> None:
+    """Start the locks' wait again if DDS finds a latched lock only together with the sources.
+
+    Commands flow at once then, and a latched value takes a few round trips longer.
+    """
+    sources = [inlet for inlet in inlets if inlet.entry.kind is InputKind.COMMAND]
+    locks = [inlet for inlet in inlets if inlet.entry.kind is InputKind.LOCK]
+
+    def start_again() -> None:
+        if not any(source.heard for source in sources) and any(map(Inlet.awaits_history, locks)):
+            gate.start(now())
+
+    for source in sources:
+        source.on_first_publisher = start_again

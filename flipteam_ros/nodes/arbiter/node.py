@@ -21,7 +21,7 @@ from flipteam_ros.nodes.arbiter.actuator import actuator_for
 from flipteam_ros.nodes.arbiter.announcer import Announcer
 from flipteam_ros.nodes.arbiter.clock import Clock
 from flipteam_ros.nodes.arbiter.diagnostics import Diagnostics, OutputMonitor
-from flipteam_ros.nodes.arbiter.inlet import Inlet, SpareNode
+from flipteam_ros.nodes.arbiter.inlet import Inlet, SpareNode, wait_out_late_discovery
 from flipteam_ros.nodes.arbiter.raw import in_bytes_where_faster, read_plan_data
 from flipteam_ros.nodes.arbiter.services import offer_services
 from flipteam_ros.nodes.arbiter.stdio import nonblocking_stdio, report_crashes_to
@@ -73,6 +73,7 @@ class Arbiter(Listener):
             Inlet(runtime, *in_bytes_where_faster(entry, settings, gate), clock.now, self._spare)
             for entry in inputs(settings, gate, self._hear_plan)
         ]
+        wait_out_late_discovery(self._inlets, gate, clock.now)
         startup.check_for_a_loop(self._inlets, resolve(node, topics.ACTUATOR.name))
         self._actuator = actuator_for(node, settings, clock)
         # Commands go straight there, with no call between.
