@@ -64,6 +64,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Compare the policies, and print the result."""
     world = _world(options)
+    if warning := _warning(world, options.mode):
+        print(warning, file=sys.stderr)
     runs = options.runs
     if runs is None:
         runs = _RUNS_WITH_GATE_ADVISORS if needs_gate_advisors(world) else _RUNS
@@ -94,6 +96,19 @@ def _world(options: argparse.Namespace) -> World:
     if read_scenario(options.file):
         print(f"To drive this file's scenario, add --scenario {options.file}", file=sys.stderr)
     return world
+
+
+def _warning(world: World, mode: str | None) -> str:
+    """Why the drive may not show what its user expects."""
+    scenario = world.scenario
+    if Mode.HIDDEN in scenario.modes and not scenario.detect_conditions:
+        return (
+            "The plan cannot notice this drive's hidden stretches: set detect_conditions in the "
+            "scenario's file, or add --mode hidden"
+        )
+    if not scenario.modes and (mode or (world.problem.endless and world.problem.conditions)):
+        return "No condition comes on this drive: give its scenario stretches or random_stretches"
+    return ""
 
 
 def _per_minute(world: World, result: Result) -> float:

@@ -105,14 +105,14 @@ class Batch:
             np.random.default_rng(self._seed + stream)
             for stream in ([], [_GUST_STREAM], [_REACTION_STREAM])
         )
-        shape = (runs, len(world.start))
+        shape, has_gusts = (runs, len(world.start)), any(scenario.gust_size)
         for step in itertools.count():
             condition = self.actual(step % world.steps)[:runs]
             noise = multiply(self.truth(step).noise_root, condition, main.standard_normal(shape))
-            if scenario.gust_random:
+            if has_gusts and scenario.gust_random:
                 gusty = gusts.random((runs, 1)) < world.dt / scenario.gust_interval
                 noise += gusty * gusts.standard_normal(shape) * scenario.gust_size
-            elif any(scenario.gust_size) and step % world.in_steps(scenario.gust_interval) == 0:
+            elif has_gusts and step % world.in_steps(scenario.gust_interval) == 0:
                 noise += main.standard_normal(shape) * scenario.gust_size
             link, attention, spontaneous = main.random((3, runs))
             factor = np.exp(scenario.reaction_spread * reactions.standard_normal(runs))

@@ -119,20 +119,20 @@ def tune(world: World, progress: Progress) -> Threshold:
 
     A wide search on a few runs only nominates. More runs decide, with the incumbent among them.
     """
-    search = _Search(world, progress)
-    for condition in search.turns:
-        search.improve_rule(condition, [*_ALWAYS.values()])
-    search.improve_previews()
-    grids = search.grids()
-    for condition in search.turns:
-        nominees = search.rank_rules(condition, grids[condition], _COARSE_STEPS)[:_FINALISTS]
-        incumbent = search.best.rules[condition]
-        search.improve_rule(condition, [incumbent, *_ALWAYS.values(), *_near(nominees)])
-    search.improve_previews()
-    return search.best
+    tuner = _Tuner(world, progress)
+    for condition in tuner.turns:
+        tuner.improve_rule(condition, [*_ALWAYS.values()])
+    tuner.improve_previews()
+    grids = tuner.grids()
+    for condition in tuner.turns:
+        nominees = tuner.rank_rules(condition, grids[condition], _COARSE_STEPS)[:_FINALISTS]
+        incumbent = tuner.best.rules[condition]
+        tuner.improve_rule(condition, [incumbent, *_ALWAYS.values(), *_near(nominees)])
+    tuner.improve_previews()
+    return tuner.best
 
 
-class _Search:
+class _Tuner:
     def __init__(self, world: World, progress: Progress) -> None:
         self._world, self._progress = world, progress
         self._sample = Batch(world, self._runs_for(_COARSE_STEPS), tuning=True)

@@ -149,6 +149,9 @@ def _actual(problem: Mapping[str, object], changes: Mapping[str, object]) -> Pro
     for key in changes:
         if key.rsplit(".", 1)[-1] in _KEYS_OF_THE_PLAN_ALONE:
             raise SimulationError(f"{ACTUAL}{key} cannot differ: set it in the problem instead")
+        if key.startswith("conditions.") and key.endswith((".mean_duration", ".mean_interval")):
+            true_mean = key.replace("conditions.", "random_stretches.", 1)
+            raise SimulationError(f"{ACTUAL}{key} has no effect: set {true_mean} instead")
     try:
         reject_unknown((key for key in changes if not key.startswith("conditions.")), PARAMETERS)
         return problem_from_parameters({**problem, **changes})

@@ -96,6 +96,29 @@ def test_an_endless_problem_alone_drives_random_routes_by_its_means(simulate, tm
     assert result["policies"]["optimal"]["human_share"] == pytest.approx(1 / 3, abs=0.12)
 
 
+@pytest.mark.parametrize(
+    ("text", "mode", "warning"),
+    [
+        ("mode: hidden\nstretches.faded_lanes: {start: 0, end: 1}", [], "set detect_conditions"),
+        ("stretches.faded_lanes: {start: 0, end: 1}", ["--mode=hidden"], ""),
+        ("gust: {random: true, size: [0, 0], interval: 0}", ["--mode=told"], "No condition comes"),
+    ],
+)
+def test_it_warns_of_a_drive_that_cannot_show_its_mode(simulate, scenario, text, mode, warning):
+    status, _, err = simulate(DRIVE_FILE, scenario(f"duration: 1\n{text}"), "--runs=2", *mode)
+    said = [line for line in err.splitlines() if "% after" not in line]
+    assert status == 0
+    assert [warning in line for line in said] == [True] * bool(warning)
+
+
+def test_a_true_mean_belongs_to_the_random_stretches(simulate, scenario):
+    status, _, err = simulate(
+        DRIVE_FILE, scenario("actual.conditions.faded_lanes.mean_interval: 3")
+    )
+    assert status == 2
+    assert "set random_stretches.faded_lanes.mean_interval" in err
+
+
 def test_a_policy_that_diverges_is_said_to(simulate, scenario):
     unstable = scenario('duration: 10\nstart: [1, 0]\nactual.autonomy.gain: "500 500"')
     assert "diverged" in simulate(VEHICLE_FILE, unstable, "--runs=2")[1]
