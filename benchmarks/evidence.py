@@ -1,6 +1,7 @@
 """The tables of docs/simulation.md. They are costs, not timings, and every one is seeded."""
 
 import argparse
+import math
 import sys
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -39,10 +40,10 @@ class Case(NamedTuple):
         return problem | self.problem, scenario | {"initial_authority": "autonomy"} | self.scenario
 
 
-def means(family, duration, interval):
+def planned_means(duration, interval):
     return {
-        f"{family}.faded_lanes.mean_duration": duration,
-        f"{family}.faded_lanes.mean_interval": interval,
+        "conditions.faded_lanes.mean_duration": duration,
+        "conditions.faded_lanes.mean_interval": interval,
     }
 
 
@@ -65,15 +66,16 @@ CASES = {
             "actual.autonomy.input_matrix": "0; 0.075",
         },
     ),
-    "gloomy": Case("Means too gloomy", means("conditions", 20, 10)),
-    "hopeful": Case("Means too hopeful", means("conditions", 5, 40)),
+    "gloomy": Case("Means too gloomy", planned_means(20, 10)),
+    "hopeful": Case("Means too hopeful", planned_means(5, 40)),
     "crane": Case("Crane", problem_file="config/crane.yaml", scenario_file="config/crane.yaml"),
 }
 WRONG_MEANS = ("gloomy", "hopeful")
 # With the most needless takeovers allowed in ten minutes.
 CLEAR_ROADS = (
     (Case("Every 20 s"), 14),
-    (Case("Every 60 s, workload 0.05", means("conditions", 10, 60) | {"human.workload": 0.05}), 3),
+    (Case("Every 60 s, workload 0.05", planned_means(10, 60) | {"human.workload": 0.05}), 3),
+    (CASES["wrong_model"]._replace(title="Every 20 s, wrong model"), math.inf),
 )
 
 _FIXED_COST = {"human.fixed_takeover_cost": 0.1, "autonomy.fixed_takeover_cost": 0.1}
