@@ -20,6 +20,7 @@ Table = dict[str, dict[str, float | None]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's flags."""
     parser.add_argument(
         "--out",
         type=Path,
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    """Recompute the paper's tables, draw its figures, and print the comparison."""
     horizons = (paper.TABLE_HORIZON, paper.STATED_HORIZON)
     results: dict[str, Any] = {
         "vehicle": {str(horizon): _vehicle(horizon) for horizon in horizons},

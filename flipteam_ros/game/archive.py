@@ -14,7 +14,9 @@ from flipteam_ros.game.arrays import Floats, Indices, for_each_step
 from flipteam_ros.game.errors import PlanError
 from flipteam_ros.game.limits import MAX_COST, MAX_PLAN_BYTES
 
-FORMAT_VERSION = 1
+FIRST_VERSION = 1
+FORMAT_VERSION = 2
+"""The latest. It added plans for an endless drive."""
 
 _MAGIC = b"FLIPPLAN"
 # The magic, the version, the lengths of the index and of the arrays, and the rest's CRC-32.
@@ -26,6 +28,8 @@ _ALIGNMENT = 8
 
 @dataclass
 class Record:
+    """One condition's part of a plan file. Its readers raise `PlanError` for a bad array."""
+
     fields: dict[str, Any] = field(default_factory=dict)
     arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
 
@@ -37,6 +41,7 @@ class Record:
         return array
 
     def indices(self, name: str, shape: tuple[int | None, ...]) -> Indices:
+        """As `floats`, for whole numbers."""
         return self._array(name, shape, "i")
 
     def steps(self, name: str, horizon: int, shape: tuple[int, ...]) -> Floats:
@@ -55,7 +60,8 @@ class Record:
         return array
 
 
-def pack_records(records: list[Record]) -> bytes:
+def pack_records(records: list[Record], version: int = FORMAT_VERSION) -> bytes:
+    """The bytes of a plan file that holds these records."""
     entries = []
     chunks = []
     for record in records:
@@ -73,15 +79,19 @@ def pack_records(records: list[Record]) -> bytes:
             "fewer states or conditions, or shorter names"
         )
     body = zlib.compress(b"".join([index, *chunks]), 1)
-    return _PREAMBLE.pack(_MAGIC, FORMAT_VERSION, len(index), length, zlib.crc32(body)) + body
+    return _PREAMBLE.pack(_MAGIC, version, len(index), length, zlib.crc32(body)) + body
 
 
 def unpack_records(data: bytes) -> list[Record]:
+    """The records in a plan file. Raises `PlanError` if it is corrupt or of a later format."""
     if len(data) < _PREAMBLE.size or not data.startswith(_MAGIC):
         raise PlanError("it is not a plan file")
     _, version, index_length, length, checksum = _PREAMBLE.unpack_from(data)
-    if version != FORMAT_VERSION:
-        raise PlanError(f"its format is version {version}, and this release reads {FORMAT_VERSION}")
+    if not FIRST_VERSION <= version <= FORMAT_VERSION:
+        raise PlanError(
+            f"its format is version {version}, and this release reads "
+            f"{FIRST_VERSION} to {FORMAT_VERSION}"
+        )
     total = index_length + length
     if index_length > _MAX_INDEX_BYTES or max(total, len(data)) > MAX_PLAN_BYTES:
         raise PlanError(f"it is over the limit of {MAX_PLAN_BYTES // 2**20} MB")

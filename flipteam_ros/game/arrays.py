@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Indices = NDArray["np.signedinteger[Any]"]
@@ -30,4 +30,12 @@ def without_numpy(values: Mapping[str, object]) -> dict[str, object]:
 
 
 def transposed(matrices: Floats) -> Floats:
+    """Each matrix of a stack, transposed."""
     return np.swapaxes(matrices, -1, -2)
+
+
+def select(condition: ArrayLike, if_true: ArrayLike, if_false: ArrayLike) -> Any:
+    """As `np.where`, but many times faster for the single numbers of one decision."""
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, if_true, if_false)
+    return if_true if condition else if_false

@@ -29,10 +29,13 @@ _NOISE_FLOOR = 1e-3
 
 def rates_of_change(problems: Sequence[Problem], assume_means: bool) -> tuple[Floats, Floats]:
     """For each named condition, how often a second it starts from the default, and ends."""
-    slowness = max(1, _FEWEST_ASSUMED_STEPS * problems[0].dt / ASSUMED_DURATION)
-    unknown = slowness if assume_means else np.inf
-    intervals = [each.mean_interval or ASSUMED_INTERVAL * unknown for each in problems[1:]]
-    durations = [each.mean_duration or ASSUMED_DURATION * unknown for each in problems[1:]]
+    interval = duration = np.inf
+    if assume_means:
+        # With long steps, the assumed means are stretched, so that evidence has time to gather.
+        stretch = max(1, _FEWEST_ASSUMED_STEPS * problems[0].dt / ASSUMED_DURATION)
+        interval, duration = ASSUMED_INTERVAL * stretch, ASSUMED_DURATION * stretch
+    intervals = [each.mean_interval or interval for each in problems[1:]]
+    durations = [each.mean_duration or duration for each in problems[1:]]
     return 1 / np.array(intervals, dtype=float), 1 / np.array(durations, dtype=float)
 
 
@@ -73,8 +76,9 @@ def noise_in_evidence(problems: Sequence[Problem], holder: Holder) -> list[int]:
     A condition that changes only the other holder's loop is about them, and so is its noise.
     """
     loops = closed_loops(problems)
-    own, others = (loops != loops[:, :1]).any(axis=(2, 3))[:: 1 if holder is HOLDERS[0] else -1]
-    return [index * bool(own[index] or not others[index]) for index in range(len(problems))]
+    changed = dict(zip(HOLDERS, (loops != loops[:, :1]).any(axis=(2, 3)), strict=True))
+    is_about_the_other = changed[holder.other] & ~changed[holder]
+    return [0 if other else index for index, other in enumerate(is_about_the_other)]
 
 
 def regular_noises(loops: Floats, noises: Floats) -> Floats:
@@ -158,6 +162,8 @@ class NoiseBounds(NamedTuple):
     """Noise beyond this is not what the problem describes."""
     prior_moves: Floats
     """How many moves the stated level is worth."""
+    settling_moves: int
+    """How many it takes to learn a level that is not stated. Until then no move is a surprise."""
 
 
 @lru_cache(maxsize=16)
@@ -176,6 +182,7 @@ def noise_bounds(problems: tuple[Problem, ...], holder: Holder) -> NoiseBounds:
         highest=np.where(stated, highest, np.inf),
         tolerated=np.where(stated, 2, np.inf),
         prior_moves=np.where(stated, 50.0, 0.0),
+        settling_moves=0 if stated.all() else 30,
     )
 
 

@@ -28,6 +28,7 @@ MAX_STATE = 1e70
 
 
 def check_total_steps(steps: int, size: int) -> None:
+    """Refuse more steps, summed over the conditions, than so many states allow."""
     if steps * size**2 > MAX_MATRIX_ENTRIES:
         raise ProblemError(
             f"horizon comes to {steps:,} steps over all conditions: the limit for {size} states "

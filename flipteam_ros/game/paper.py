@@ -40,6 +40,7 @@ class Schedule(NamedTuple):
 
     @property
     def override_steps(self) -> int:
+        """At how many steps the human overrides autonomy."""
         return int((self.actions[Holder.AUTONOMY] == OVERRIDE).sum())
 
 
@@ -62,6 +63,7 @@ def vehicle_table(horizon: int, solver: str) -> dict[str, float]:
 
 @cache
 def scalar_schedule(solver: str, probability: float) -> Schedule:
+    """Solve the paper's scalar example with that solver and that p."""
     problem = example("scalar", solver=solver, override_probability=probability)
     plan = solve(problem).default
     steps, unit = range(problem.horizon), [1.0]

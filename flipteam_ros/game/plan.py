@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 from flipteam_ros.game.arrays import Flags, Floats, Indices
 from flipteam_ros.game.errors import PlanError, ProblemError
 from flipteam_ros.game.limits import MAX_CONDITIONS, MAX_STATE
-from flipteam_ros.game.options import Options
 from flipteam_ros.game.outline import Outline
 from flipteam_ros.game.problem import Problem
-from flipteam_ros.game.rules import ACTIONS, Action, Holder
+from flipteam_ros.game.rules import ACTIONS, Action, Holder, Options
 
 _DEFAULT_NAMES = ("", "default")
 

@@ -7,13 +7,18 @@ from typing import Any
 from flipteam_ros.errors import FlipTeamError
 from flipteam_ros.files import FilePath, read_bytes, write_atomically
 from flipteam_ros.game import problem_keys as keys
-from flipteam_ros.game.archive import Record, pack_records, unpack_records
+from flipteam_ros.game.archive import (
+    FIRST_VERSION,
+    FORMAT_VERSION,
+    Record,
+    pack_records,
+    unpack_records,
+)
 from flipteam_ros.game.arrays import distinct_steps
 from flipteam_ros.game.endless.plan import SOLVER_NAME, EndlessPlan, values_of
 from flipteam_ros.game.endless.storage import restore_endless, store_endless
 from flipteam_ros.game.errors import PlanError
-from flipteam_ros.game.general.plan import TablePlan
-from flipteam_ros.game.general.storage import SPACE_KINDS, restore_tables, store_tables
+from flipteam_ros.game.general.plan import SPACE_KINDS, TablePlan, restore_tables, store_tables
 from flipteam_ros.game.limits import MAX_PLAN_BYTES, MAX_STATES, check_total_steps
 from flipteam_ros.game.outline import Outline
 from flipteam_ros.game.plan import (
@@ -40,7 +45,9 @@ def plan_to_bytes(plans: PlanSet) -> bytes:
     named = [("", plans.default), *plans.conditions.items()]
     if any(plan.endless for _, plan in named) and not values_of(plans):
         raise PlanError("endless plans are saved together, just as `solve` gave them")
-    return pack_records([_stored(plan, condition) for condition, plan in named])
+    # The oldest version that can hold the plan, so that an older arbiter still loads what it can.
+    version = FORMAT_VERSION if plans.default.endless else FIRST_VERSION
+    return pack_records([_stored(plan, condition) for condition, plan in named], version)
 
 
 def plan_from_bytes(data: bytes) -> PlanSet:

@@ -9,7 +9,7 @@ from flipteam_ros.gate.config import GateConfig, nanoseconds
 from flipteam_ros.gate.detection import Detector
 from flipteam_ros.gate.forecast import DEFAULT, Announcements
 from flipteam_ros.gate.pacing import dwell_allows_advice, steps_advice_stands
-from flipteam_ros.gate.policy import ExpectedStates, Policy
+from flipteam_ros.gate.policy import ExpectedStates, Policy, step_within
 from flipteam_ros.gate.status import Advice, ConditionEstimate, ConditionOrigin
 from flipteam_ros.gate.watchdog import Watchdog
 
@@ -63,19 +63,18 @@ class Advisor:
     def conditions(self) -> ConditionEstimate:
         """Which condition the advice is for, and how that is known."""
         announced, detector = self._announced, self._detector
-        beliefs = dict.fromkeys(self._policy.names if self._policy else [DEFAULT], 0.0)
-        condition, inferring = announced.condition, self._inferring
-        if inferring:
-            beliefs, condition, origin = inferring.by_name, inferring.likeliest, "inferred"
+        if inferring := self._inferring:
+            beliefs, condition = inferring.by_name, inferring.likeliest
+            origin = ConditionOrigin.INFERRED
         else:
-            beliefs[condition] = 1.0
-            is_forecast = condition != DEFAULT or announced.changes
-            origin = "told" if condition == announced.told else "forecast" * bool(is_forecast)
+            condition, origin = announced.condition, announced.origin
+            names = self._policy.names if self._policy else [DEFAULT]
+            beliefs = dict.fromkeys(names, 0.0) | {condition: 1.0}
         cannot_detect = self._config.detect_conditions and self._policy and not detector
         return ConditionEstimate(
             beliefs,
             condition,
-            ConditionOrigin(origin or "assumed"),
+            origin,
             unexplained=detector is not None and detector.unexplained,
             forecast=tuple(announced.changes),
             warning=announced.warning or (_NO_DETECTION if cannot_detect else ""),
@@ -163,7 +162,7 @@ class Advisor:
         if inferring and inferring.by_name[inferring.likeliest] < _SURE_ENOUGH_TO_REFUSE:
             plans.append(self._policy.plans[DEFAULT])
         step = self._step(now, plan)
-        return any(p.accepts_hand_back(self._state, step % (p.horizon or 1)) for p in plans)
+        return any(each.accepts_hand_back(self._state, step_within(each, step)) for each in plans)
 
     @property
     def _inferring(self) -> Detector | None:
@@ -213,7 +212,7 @@ class Advisor:
             notes.append(announced.describe())
         if announced.warning and now < announced.warned_at + _WARNING_SHOWS:
             notes.append(announced.warning)
-        return ", and ".join(filter(None, notes)) if notes else ""
+        return ", and ".join(filter(None, notes))
 
     def _step(self, now: int, plan: Plan) -> int:
         if not self._config.finite_horizon or self._horizon_start is None or not plan.horizon:
@@ -256,6 +255,6 @@ class Advisor:
             return f"the state has {len(self._state)} values, the plan {len(plan.state_names)}"
         if not all(map(math.isfinite, self._state)):
             return "the state is not finite"
-        if self._step(now, plan) >= plan.horizon > 0:
+        if plan.horizon and self._step(now, plan) >= plan.horizon:
             return "the plan's horizon has ended"
         return ""

@@ -76,9 +76,10 @@ class MoveSampler:
 
     def add(self, now: int, state: list[float]) -> Move | None:
         """The move that this state completes, if any."""
-        if state == self._last:
-            return None
         gap, is_first = now - self._last_at, not self._last
+        # A repeat is no new measurement, but a belief must fade even while the state is frozen.
+        if state == self._last and gap <= _LONGEST_MOVE * self._dt:
+            return None
         self._last, self._last_at = state, now
         if is_first:
             self._start(now)
@@ -95,7 +96,9 @@ class MoveSampler:
         error = min(elapsed / max(counted, 1) - 1, 1)
         self._drift += 0.3 * (error - self._drift)
         self._variance += 0.1 * (error**2 - self._variance)
-        self._overdue = 0.95 * self._overdue + (error > _OFF_TIME) - 2 * (error < -_OFF_TIME)
+        self._overdue *= 0.95
+        if abs(error) > _OFF_TIME:
+            self._overdue += 1 if error > 0 else -2
         # A late state may follow lost ones. It was only held up if others come early in turn.
         trusted = (
             (error < _OFF_TIME or self._overdue < 0)
@@ -168,7 +171,8 @@ class ConditionFilter:
 
         stated = np.minimum(levels, bounds.tolerated) + slack
         surprised = min(squares[:-1].dot(1 / stated).tolist()) > self._surprising
-        self._surprise += 0.1 * (surprised - self._surprise)
+        if self._moves_seen[driver] >= bounds.settling_moves:
+            self._surprise += 0.1 * (surprised - self._surprise)
         self.unexplained = self._surprise > (0.3 if self.unexplained else 0.6)
 
         # One step of expectation-maximisation for a Student-t scale, in which a gust counts little.
@@ -246,12 +250,14 @@ class Detector:
             return "no condition explains how the state moves"
         others = self.beliefs.tolist()[1:] or [0.0]
         chance, (name, asked, said) = max(others), self._said
-        if not in_use or chance < (_SUSPICION if asking else _UNNAMED if name else _NAMED):
+        least = _UNNAMED if name else _NAMED
+        if not in_use or chance < (_SUSPICION if asking else least):
             self._said = ("", False, 0.0)
             return ""
         suspect = self._names[others.index(chance) + 1]
         is_outdated = abs(chance - said) > 0.1 or suspect != name
-        if not name or asking > asked or (is_outdated and now >= self._said_at + _WORDS_STAND):
+        is_due = is_outdated and now >= self._said_at + _WORDS_STAND
+        if not name or is_due or (asking and not asked):
             self._said, self._said_at = (suspect, asking, chance), now
         name, _, said = self._said
         return f"{name}, {min(said, 0.99):.0%} likely"

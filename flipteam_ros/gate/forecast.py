@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Real
 
 from flipteam_ros.gate.config import nanoseconds
+from flipteam_ros.gate.status import ConditionOrigin
 
 DEFAULT = "default"
 MAX_CHANGES = 1000
@@ -49,6 +50,15 @@ class Announcements:
             return self.changes
         return [(int(self._expected_since), self.expected), *self.changes]
 
+    @property
+    def origin(self) -> ConditionOrigin:
+        """How `condition` is known."""
+        if self.condition == self.told:
+            return ConditionOrigin.TOLD
+        if self.condition != DEFAULT or self.changes:
+            return ConditionOrigin.FORECAST
+        return ConditionOrigin.ASSUMED
+
     def tell(self, name: str) -> None:
         """Note the present condition, which counts from the next `advance`."""
         self._unread = name or DEFAULT
@@ -62,7 +72,8 @@ class Announcements:
             self._drop(now, str(error))
             return
         # A change that the sender has just passed may not quite be due here.
-        if self.changes and [name for _, name in coming[:1]] != [self.changes[0][1]]:
+        next_name = coming[0][1] if coming else None
+        if self.changes and self.changes[0][1] != next_name:
             self._pass(now + _IN_TRANSIT)
         if self._unread:
             self._surprised = self._hear(now)
@@ -94,7 +105,9 @@ class Announcements:
 
     def check_names(self, now: int, known: Collection[str]) -> None:
         """Drop a forecast that names a condition which the plan does not have."""
-        named = [name for _, name in self.changes] + [self.expected] * (self.expected != self.told)
+        named = [name for _, name in self.changes]
+        if self.expected != self.told:
+            named.append(self.expected)
         if unknown := [name for name in named if name not in known]:
             listed = ", ".join(known)
             self._drop(now, f"names the unknown condition {unknown[0]!r:.60} (known: {listed})")

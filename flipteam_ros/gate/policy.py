@@ -7,15 +7,14 @@ import numpy as np
 
 from flipteam_ros.game.arrays import Floats, distinct_steps
 from flipteam_ros.game.conditions import rates_of_change
-from flipteam_ros.game.endless.plan import best_change, values_of
+from flipteam_ros.game.endless.plan import EndlessValues, best_change, values_of
 from flipteam_ros.game.endless.solver import solve_told
-from flipteam_ros.game.endless.values import EndlessValues
 from flipteam_ros.game.errors import PlanError, ProblemError
 from flipteam_ros.game.limits import MAX_STATE
 from flipteam_ros.game.plan import Decision, Plan, PlanSet, problem_of
 from flipteam_ros.game.problem import Problem
 from flipteam_ros.game.problem_keys import SOLVER
-from flipteam_ros.game.rules import ACTIONS, Holder
+from flipteam_ros.game.rules import ACTIONS, Action, Holder
 from flipteam_ros.gate.config import nanoseconds
 from flipteam_ros.gate.forecast import DEFAULT, Changes
 
@@ -34,10 +33,11 @@ class Policy:
         found = tuple(filter(None, map(problem_of, self.plans.values())))
         self.problems: tuple[Problem, ...] = found if len(found) == len(self.names) else ()
         """Empty unless every plan is of a linear-quadratic problem."""
-        ends = rates_of_change(self.problems, assume_means=True)[1] if self.problems else ()
-        self.durations = dict.fromkeys(self.names, float("inf"))
-        """The mean seconds of each condition."""
-        self.durations |= {name: 1 / rate for name, rate in zip(self.names[1:], ends, strict=False)}
+        self.durations: dict[str, float] = {}
+        """The mean seconds of each named condition, where the plans have means."""
+        if self.problems:
+            _, endings = rates_of_change(self.problems, assume_means=True)
+            self.durations = dict(zip(self.names[1:], 1 / endings, strict=True))
         self._values = values_of(plans)
         self._follows_steps = finite_horizon
         self._route: list[tuple[int, str]] = []
@@ -74,14 +74,13 @@ class Policy:
             start = condition if beliefs is None else DEFAULT
             features = features if beliefs is None else values.features.of(point)[0]
             foreseen = self._along(values, now, start, changes)[side].dot(features)
-            # The belief and the forecast are both news: either may overturn the usual advice.
             usual = values.margins[0, side].dot(features)
-            if beliefs is None or (max(foreseen.tolist()) > 0) != (max(usual.tolist()) > 0):
+            if beliefs is None or _forecast_wins(foreseen, usual, holder, condition):
                 savings = foreseen
         handoff, override = savings.tolist()
         if not self.plans[condition].override_probability[0]:
             override = handoff
-        action, margin = best_change(handoff, override, size.tolist())
+        action, margin = best_change(handoff, override, size.item())
         return Decision(ACTIONS[action], float(margin))
 
     def _along(self, values: EndlessValues, now: int, condition: str, changes: Changes) -> Floats:
@@ -129,8 +128,9 @@ class Policy:
         first = [condition, *(name for at, name in changes if at <= acts)][-1]
         met = dict.fromkeys([first, *(name for at, name in changes if acts < at <= free)])
         plans = [self.plans[name] for name in met]
-        decisions = [each.decide(state, holder, min(step, each.horizon - 1)) for each in plans]
-        return min(decisions, key=lambda made: (made.action is not ACTIONS[0], made.margin))
+        decisions = [each.decide(state, holder, step_within(each, step)) for each in plans]
+        retaining = [made for made in decisions if made.action is Action.RETAIN]
+        return min(retaining or decisions, key=lambda made: made.margin)
 
 
 class ExpectedStates:
@@ -160,15 +160,33 @@ class ExpectedStates:
         return Decision(ACTIONS[actions[index - first]], margins[index - first])
 
 
+def step_within(plan: Plan, step: int) -> int:
+    """That step, or the plan's last: conditions may differ in their horizons."""
+    return min(step, plan.horizon - 1) if plan.horizon else 0
+
+
+def _forecast_wins(foreseen: Floats, usual: Floats, holder: Holder, likeliest: str) -> bool:
+    """Whether the savings along a forecast replace those under the belief.
+
+    They do where the forecast overturns the default's usual advice. But it knows nothing of
+    trouble that has been noticed, so then it may only speak for the person's driving.
+    """
+    change_pays = max(foreseen.tolist()) > 0
+    is_news = change_pays != (max(usual.tolist()) > 0)
+    favours_the_person = change_pays == (holder is Holder.AUTONOMY)
+    return is_news and (likeliest == DEFAULT or favours_the_person)
+
+
 @lru_cache(maxsize=4)
 def _values_for_forecasts(problems: tuple[Problem, ...]) -> EndlessValues | None:
     """Plans with a horizon have no values to carry along a route, so the first forecast solves."""
     arrays = [each.process_noise for each in problems]
     for agent in (each.agent(holder) for each in problems for holder in Holder):
         arrays += [agent.closed_loop, agent.state_cost, agent.takeover_cost]
-    if {(each.solver, each.dt) for each in problems} != {
-        (SOLVER.default, each.dt) for each in problems[:1]
-    } or {len(distinct_steps(array)) for array in arrays} != {1}:
+    varies_by_step = any(len(distinct_steps(array)) > 1 for array in arrays)
+    shares_a_clock = len({each.dt for each in problems}) == 1
+    by_the_paper = any(each.solver != SOLVER.default for each in problems)
+    if varies_by_step or by_the_paper or not shares_a_clock:
         return None
     try:
         return solve_told(problems, lambda share: None)

@@ -284,6 +284,11 @@ def test_a_saved_plan_answers_exactly_as_the_solved_one():
         plan_to_bytes(PlanSet(plans.select("glare")))
 
 
+def test_only_an_endless_plan_needs_the_second_format():
+    assert plan_to_bytes(rover_plans())[8:12] == b"\2\0\0\0"
+    assert plan_to_bytes(solve(endless(ROVER, (), horizon=10)))[8:12] == b"\1\0\0\0"
+
+
 def test_with_a_horizon_the_means_are_stored_and_change_no_answer():
     plain, with_means = (
         plan_from_bytes(plan_to_bytes(solve(endless(ROVER, without, horizon=30)))).select("glare")

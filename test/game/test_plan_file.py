@@ -79,7 +79,7 @@ def test_a_saved_plan_answers_exactly_as_the_solved_one(tmp_path):
     [
         (b"", "not a plan file"),
         (pickle.dumps(list(range(99))), "not a plan file"),
-        (GOOD[:8] + b"\2" + GOOD[9:], "version 2, and this release reads 1"),
+        (GOOD[:8] + b"\3" + GOOD[9:], "version 3, and this release reads 1 to 2"),
         (GOOD[:-1], "corrupt or cut off"),
         (pack_records([]), "list of conditions"),
     ],

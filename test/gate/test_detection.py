@@ -151,6 +151,22 @@ def test_a_stop_is_no_evidence(told, tremor):
     assert drive.run("glare", 20)[-50:].mean() > 0.8
 
 
+def test_a_belief_fades_while_the_state_is_frozen():
+    drive = detecting()
+    assert drive.run("glare", 20)[-1] > 0.8
+    drive.switch()
+    for _ in range(300):
+        drive.show([0.3, 0.1])
+    assert drive.belief() < 0.3 and drive.advisor.accepts_hand_back(drive.now)
+
+
+def test_noise_that_the_problem_leaves_out_is_learnt_before_it_can_surprise():
+    drive = detecting(finite_plans(process_noise="0 0; 0 3e-5"))
+    for _ in range(100):
+        drive.run("default", 0.1)
+        assert not drive.advisor.conditions.unexplained
+
+
 def test_a_pause_or_a_jump_in_time_leaves_the_filter_whole():
     drive = detecting()
     drive.run("glare", 20)

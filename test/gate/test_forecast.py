@@ -10,7 +10,7 @@ from advised_drive import AUTONOMY, HUMAN, Drive, finite_plans
 from game_examples import ROVER, as_general, rover_plans
 
 from flipteam_ros.game import Grid, problem_from_parameters, solve
-from flipteam_ros.game.endless.values import EndlessValues
+from flipteam_ros.game.endless.plan import EndlessValues
 from flipteam_ros.gate import Advice, GateConfig
 from flipteam_ros.gate.advisor import Advisor
 from flipteam_ros.gate.status import ConditionOrigin
@@ -124,6 +124,17 @@ def test_trouble_that_is_not_forecast_is_still_noticed():
     drive.run("glare", 20)
     assert drive.advisor.advice is Advice.TAKE_OVER
     assert drive.advisor.noticed.endswith("likely, and glare is forecast")
+
+
+def test_a_forecast_of_clear_road_offers_no_hand_back_into_noticed_trouble():
+    often = {"conditions.glare.mean_interval": 3.0, "conditions.glare.mean_duration": 30.0}
+    drive = Drive(solve(problem_from_parameters(ROVER | often)), detect_conditions=True)
+    drive.forecast((300, "default"))
+    drive.run("glare", 20)
+    drive.switch()
+    for _ in range(40):
+        assert drive.run("glare", 0.1) > 0.8
+        assert drive.advisor.advice is Advice.NONE
 
 
 def assert_fell_back(drive, warning):

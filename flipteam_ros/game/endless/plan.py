@@ -1,18 +1,82 @@
-"""One condition's share of the values of an endless drive."""
+"""The solved values of an endless drive, and the plan that each condition reads from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flipteam_ros.game.arrays import Flags, Floats, Indices
-from flipteam_ros.game.endless.recursion import AUTONOMY, HUMAN
-from flipteam_ros.game.endless.values import EndlessValues
+from flipteam_ros.game.arrays import Flags, Floats, Indices, select
+from flipteam_ros.game.conditions import transition_matrix
+from flipteam_ros.game.endless.features import Features, Regression
+from flipteam_ros.game.endless.recursion import AUTONOMY, HUMAN, BellmanOperator, ValueIteration
 from flipteam_ros.game.plan import Plan, PlanSet
-from flipteam_ros.game.rules import HANDOFF, OVERRIDE, Holder
+from flipteam_ros.game.problem import Problem
+from flipteam_ros.game.rules import HANDOFF, OVERRIDE, RETAIN, Holder
 
+_SURE = 0.9
 SOLVER_NAME = "endless"
 
 # A saving smaller than this share of the state's size is rounding, and no reason to change.
 _ROUNDING = 1e-6
+
+
+class BeliefValues(NamedTuple):
+    """What to do when the condition is not known, but only believed."""
+
+    features: Features
+    margins: Floats
+    """Weights, by holder and then for a handoff and an override."""
+
+
+@dataclass(frozen=True, eq=False)
+class EndlessValues:
+    """The first axis of `columns` and `margins` is the condition."""
+
+    problems: Sequence[Problem]
+    stride: int
+    """The steps in an epoch."""
+    samples: Floats
+    features: Features
+    ridge: float
+    operators: Sequence[BellmanOperator]
+    columns: Floats
+    margins: Floats
+    believed: BeliefValues | None = None
+    """None where the plan of the likeliest condition does as well."""
+
+    @cached_property
+    def recursion(self) -> ValueIteration:
+        """The recursion that `columns` is the fixed point of."""
+        return ValueIteration(
+            self.operators, Regression(self.features, self.samples, None, self.ridge)
+        )
+
+    @cached_property
+    def immediate_margins(self) -> Floats:
+        """As `margins`, for a change that needs no reaction time."""
+        transitions = np.linalg.matrix_power(transition_matrix(self.problems), self.stride)
+        following = np.tensordot(transitions, self.columns, 1)
+        return np.array(list(map(self.recursion.immediate_margins, self.operators, following)))
+
+    def is_settled(self, beliefs: Floats) -> Flags:
+        """Whether to act as if told the likeliest condition, rather than weigh the whole belief.
+
+        A belief's values are the rougher fit, so a named condition that is nearly sure skips them.
+        """
+        settled: Flags = (beliefs[..., 1:].max(axis=-1, initial=0) >= _SURE) | (not self.believed)
+        return settled
+
+    def margins_along(self, route: Sequence[int]) -> list[Floats]:
+        """The margins in each epoch of a known route of conditions, after which the means apply."""
+        columns, margins = self.columns[route[-1]], [self.margins[route[-1]]]
+        with np.errstate(all="ignore"):
+            for condition in reversed(route[:-1]):
+                columns, margin = self.recursion.back_up(self.operators[condition], columns)
+                margins.append(margin)
+        return margins[::-1]
 
 
 class EndlessPlan(Plan):
@@ -44,8 +108,9 @@ class EndlessPlan(Plan):
         margins = self.values.immediate_margins if immediate else self.values.margins
         features, sizes = self.values.features.of(self._checked(states, step))
         savings = features.dot(margins[self.index, int(holder is Holder.HUMAN)].T)
-        handoffs_only = handoffs_only or not self.override_probability[0]
-        return best_change(savings[..., 0], savings[..., int(not handoffs_only)], sizes)
+        handoff, override = savings[..., 0][()], savings[..., 1][()]
+        may_override = self.override_probability[0] > 0 and not handoffs_only
+        return best_change(handoff, override if may_override else handoff, sizes)
 
     def accepts_hand_back_many(self, states: ArrayLike, step: int = 0) -> Flags:
         """`accepts_hand_back` for states of shape (..., n)."""
@@ -86,6 +151,6 @@ def values_of(plans: PlanSet) -> EndlessValues | None:
 def best_change(handoff: Floats, override: Floats, sizes: Floats) -> tuple[Indices, Floats]:
     """The actions and their margins, from what a handoff and an override would save."""
     overrides = override > handoff + _ROUNDING * sizes
-    margins = handoff + overrides * (override - handoff)
-    changes: Indices = HANDOFF + overrides * (OVERRIDE - HANDOFF)
-    return changes * (margins > _ROUNDING * sizes), margins
+    margins = select(overrides, override, handoff)
+    changes = select(overrides, OVERRIDE, HANDOFF)
+    return select(margins > _ROUNDING * sizes, changes, RETAIN), margins

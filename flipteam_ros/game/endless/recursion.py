@@ -25,7 +25,7 @@ class Timing(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Regime:
+class BellmanOperator:
     """One condition, or all of them behind a belief, as linear maps on weights.
 
     The first axis of each array but `success` is the holder.
@@ -43,66 +43,66 @@ class Regime:
     timing: Timing
 
 
-def column_shape(regimes: Sequence[Regime]) -> tuple[int, int, int]:
+def column_shape(operators: Sequence[BellmanOperator]) -> tuple[int, int, int]:
     """The stages are those of a lockout, of a coming handoff, and of a coming override."""
-    waits = max(regime.timing.reaction for regime in regimes) + 1
-    changes = 1 + any(regime.success.any() for regime in regimes)
-    lockout = max(regime.timing.lockout for regime in regimes)
-    return 2, regimes[0].move.shape[1], lockout + changes * waits
+    waits = max(operator.timing.reaction for operator in operators) + 1
+    changes = 1 + any(operator.success.any() for operator in operators)
+    lockout = max(operator.timing.lockout for operator in operators)
+    return 2, operators[0].move.shape[1], lockout + changes * waits
 
 
-class Recursion:
+class ValueIteration:
     """Columns have the shape (holder, feature, stage). Stage 0 is the value when free to advise."""
 
     def __init__(
-        self, regimes: Sequence[Regime], regression: Regression, patience: int = 1
+        self, operators: Sequence[BellmanOperator], regression: Regression, patience: int = 1
     ) -> None:
         """Retaining is priced as lasting `patience` epochs, where a lockout is that long."""
-        self.regimes = regimes
+        self.operators = operators
         self._design = np.ascontiguousarray(regression.design.T)
         self._fit = np.ascontiguousarray(regression.fit.T)
-        self.shape = column_shape(regimes)
-        self._handoff = max(regime.timing.lockout for regime in regimes)
+        self.shape = column_shape(operators)
+        self._handoff = max(operator.timing.lockout for operator in operators)
         self._retained = min(patience, self._handoff) - 1
-        self._override = self.shape[2] - max(regime.timing.reaction for regime in regimes) - 1
+        self._override = self.shape[2] - max(operator.timing.reaction for operator in operators) - 1
         self._may_override = self._override > self._handoff
 
-    def back_up(self, regime: Regime, following: Floats) -> tuple[Floats, Floats]:
+    def back_up(self, operator: BellmanOperator, following: Floats) -> tuple[Floats, Floats]:
         """The columns an epoch before `following`, and the margins of advice given then.
 
         Margins are weights, by holder and then for a handoff and an override.
         """
-        ahead = regime.move @ following
-        ahead += (regime.first_cost + regime.later_cost)[:, :, None]
+        ahead = operator.move @ following
+        ahead += (operator.first_cost + operator.later_cost)[:, :, None]
         columns = np.empty(self.shape)
         columns[:, :, 1:] = ahead[:, :, :-1]
         staying = ahead[:, :, self._retained]
-        handoff, override = self._acting(regime, ahead)
+        handoff, override = self._acting(operator, ahead)
         columns[:, :, self._override] = override
         columns[:, :, self._handoff] = handoff
         margins = np.empty((2, 2, self.shape[1]))
-        margins[:, 0] = staying - columns[:, :, self._handoff + regime.timing.reaction]
-        margins[:, 1] = staying - columns[:, :, self._override + regime.timing.reaction]
+        margins[:, 0] = staying - columns[:, :, self._handoff + operator.timing.reaction]
+        margins[:, 1] = staying - columns[:, :, self._override + operator.timing.reaction]
         margins[HUMAN, 1] = margins[HUMAN, 0]
         savings = margins.reshape(4, -1)[:3] @ self._design
         np.maximum(savings[0], savings[1], out=savings[1])
         columns[:, :, 0] = staying - np.maximum(savings[1:], 0) @ self._fit
         return columns, margins
 
-    def immediate_margins(self, regime: Regime, following: Floats) -> Floats:
+    def immediate_margins(self, operator: BellmanOperator, following: Floats) -> Floats:
         """The margins of a change that needs no reaction time."""
-        ahead = regime.move @ following + (regime.first_cost + regime.later_cost)[:, :, None]
-        return ahead[:, None, :, 0] - np.stack(self._acting(regime, ahead), axis=1)
+        ahead = operator.move @ following + (operator.first_cost + operator.later_cost)[:, :, None]
+        return ahead[:, None, :, 0] - np.stack(self._acting(operator, ahead), axis=1)
 
-    def _acting(self, regime: Regime, ahead: Floats) -> tuple[Floats, Floats]:
+    def _acting(self, operator: BellmanOperator, ahead: Floats) -> tuple[Floats, Floats]:
         """What a handoff and an override cost from the epoch in which they happen."""
-        taken = ahead[:, :, regime.timing.lockout - 1] - regime.first_cost
-        changed = regime.first_cost + taken[::-1]
-        handoff = changed + (regime.act_cost[AUTONOMY] + regime.act_cost[HUMAN])
+        taken = ahead[:, :, operator.timing.lockout - 1] - operator.first_cost
+        changed = operator.first_cost + taken[::-1]
+        handoff = changed + (operator.act_cost[AUTONOMY] + operator.act_cost[HUMAN])
         if not self._may_override:
             return handoff, handoff
         failed = ahead[AUTONOMY, :, 0]
         override = handoff.copy()
-        override[AUTONOMY] = failed + regime.success @ (changed[AUTONOMY] - failed)
-        override[AUTONOMY] += regime.act_cost[HUMAN]
+        override[AUTONOMY] = failed + operator.success @ (changed[AUTONOMY] - failed)
+        override[AUTONOMY] += operator.act_cost[HUMAN]
         return handoff, override

@@ -9,8 +9,8 @@ from flipteam_ros.files.progress import Progress
 from flipteam_ros.game.arrays import Flags, Floats, Indices
 from flipteam_ros.game.conditions import shares_of_time
 from flipteam_ros.game.endless.model import EpochModel, condition_at, unit_noise
+from flipteam_ros.game.endless.plan import EndlessValues
 from flipteam_ros.game.endless.recursion import AUTONOMY, HUMAN
-from flipteam_ros.game.endless.values import EndlessValues
 
 Advise = Callable[[Floats, Floats, Indices, Indices], Flags]
 """From states, beliefs, true conditions and holders: whether to advise a handoff."""
@@ -37,7 +37,7 @@ def roll_out(
 ) -> Rollout:
     """Autonomy starts, from those states and conditions. Every policy meets the same luck."""
     random, count = np.random.default_rng(0), len(states)
-    transitions, drives = model.transitions(assume_means=True), np.arange(count)
+    transitions = model.transitions(assume_means=True)
     reactions, lockouts = np.array(model.timings).T
     beliefs, holders = np.eye(len(transitions))[actual], np.zeros(count, int)
     acts_at, free_at = np.full(count, -1), np.zeros(count, int)
@@ -48,9 +48,8 @@ def roll_out(
         free_at[advised] = acts_at[advised] + lockouts[actual[advised]]
         acting = acts_at == epoch
         costs = model.first_cost.under(states, holders, actual)
-        costs[acting] += model.act_cost.at(states[acting]).sum(axis=0)[
-            actual[acting], drives[: acting.sum()]
-        ]
+        for agents in (holders[acting], 1 - holders[acting]):
+            costs[acting] += model.act_cost.under(states[acting], agents, actual[acting])
         holders = holders ^ acting
         if model.stride > 1:
             costs += model.later_cost.under(states, holders, actual)

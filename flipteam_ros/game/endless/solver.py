@@ -12,11 +12,11 @@ from flipteam_ros.files.progress import Progress
 from flipteam_ros.game.arrays import Floats
 from flipteam_ros.game.endless.features import Features, Regression
 from flipteam_ros.game.endless.model import OVERFLOW, EpochModel
-from flipteam_ros.game.endless.recursion import Recursion, Regime
-from flipteam_ros.game.endless.regimes import RegimeFitter
+from flipteam_ros.game.endless.operators import OperatorFitter
+from flipteam_ros.game.endless.plan import BeliefValues, EndlessValues
+from flipteam_ros.game.endless.recursion import BellmanOperator, ValueIteration
 from flipteam_ros.game.endless.rollout import Rollout, roll_out, when_detecting
 from flipteam_ros.game.endless.samples import Points, StateScales
-from flipteam_ros.game.endless.values import BeliefValues, EndlessValues
 from flipteam_ros.game.errors import ProblemError
 from flipteam_ros.game.problem import Problem
 
@@ -39,12 +39,12 @@ _SETTLED = 1e-3
 _RUNAWAY = 300
 
 
-class Fit(NamedTuple):
+class FixedPoint(NamedTuple):
     """The fixed point of the recursion on one set of points."""
 
     features: Features
     ridge: float
-    regimes: list[Regime]
+    operators: list[BellmanOperator]
     columns: Floats
     margins: Floats
 
@@ -67,7 +67,7 @@ def solve_told(problems: Sequence[Problem], progress: Progress) -> EndlessValues
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         model, random = EpochModel(problems), np.random.default_rng(0)
         scales = StateScales(model)
-        count = _TOLD_POINTS + 10 * min(model.size**2, 100)
+        count = _TOLD_POINTS + min(10 * model.size**2, _TOLD_POINTS)
         points = scales.scattered(random, count)
         features = scales.features(random, points, _MAX_FORMS, _TOLD_HINGES)
         fit = _fit(model, features, points, 1, _DAMPINGS, progress)
@@ -77,7 +77,7 @@ def solve_told(problems: Sequence[Problem], progress: Progress) -> EndlessValues
 
 
 def _solve_believed(values: EndlessValues, progress: Progress) -> BeliefValues | None:
-    """Fit where the best policy so far drives, and keep a fit only if it drives better."""
+    """FixedPoint where the best policy so far drives, and keep a fit only if it drives better."""
     model, random = EpochModel(values.problems), np.random.default_rng(1)
     scales = StateScales(model)
     starts = np.zeros((_DRIVES, model.size)), np.arange(_DRIVES) % len(model.problems)
@@ -110,7 +110,7 @@ def _fit(
     patience: int,
     dampings: Sequence[tuple[float, float]],
     progress: Progress,
-) -> Fit | None:
+) -> FixedPoint | None:
     """With the least damping under which the recursion does not diverge."""
     kinds, done = len(model.problems), 0.0
 
@@ -122,21 +122,21 @@ def _fit(
 
     for ridge, discount in dampings:
         regression = Regression(features, *points, ridge)
-        fitter = RegimeFitter(model, features, regression, points.states, pulse)
+        fitter = OperatorFitter(model, features, regression, points.states, pulse)
         if points.beliefs is None:
-            regimes, transitions = list(map(fitter.told, range(kinds))), model.transitions()
+            operators, transitions = list(map(fitter.told, range(kinds))), model.transitions()
         else:
-            regimes, transitions = [fitter.believed(points.beliefs)], np.eye(1)
-        regimes = [replace(regime, move=discount * regime.move) for regime in regimes]
-        recursion = Recursion(regimes, regression, patience)
+            operators, transitions = [fitter.believed(points.beliefs)], np.eye(1)
+        operators = [replace(operator, move=discount * operator.move) for operator in operators]
+        recursion = ValueIteration(operators, regression, patience)
         if found := _iterate(recursion, transitions, regression, pulse):
             progress(1)
-            return Fit(features, ridge, regimes, *found)
+            return FixedPoint(features, ridge, operators, *found)
     return None
 
 
 def _iterate(
-    recursion: Recursion, transitions: Floats, regression: Regression, pulse: Progress
+    recursion: ValueIteration, transitions: Floats, regression: Regression, pulse: Progress
 ) -> tuple[Floats, Floats] | None:
     """The columns and margins once these have settled, or None if they run away."""
     columns = np.zeros((len(transitions), *recursion.shape))
@@ -146,7 +146,7 @@ def _iterate(
         earlier = margins
         for _ in range(_ROUND):
             following = (transitions @ columns.reshape(len(columns), -1)).reshape(columns.shape)
-            steps = map(recursion.back_up, recursion.regimes, following)
+            steps = map(recursion.back_up, recursion.operators, following)
             columns, margins = map(np.array, zip(*steps, strict=True))
         values = columns[..., 0] @ regression.design.T
         largest = np.abs(values).max()

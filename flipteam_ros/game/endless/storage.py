@@ -7,9 +7,8 @@ import numpy as np
 from flipteam_ros.game.archive import Record
 from flipteam_ros.game.endless.features import Features
 from flipteam_ros.game.endless.model import MAX_EPOCHS_OF_WAIT, timing
-from flipteam_ros.game.endless.plan import EndlessPlan
-from flipteam_ros.game.endless.recursion import Regime, column_shape
-from flipteam_ros.game.endless.values import BeliefValues, EndlessValues
+from flipteam_ros.game.endless.plan import BeliefValues, EndlessPlan, EndlessValues
+from flipteam_ros.game.endless.recursion import BellmanOperator, column_shape
 from flipteam_ros.game.errors import PlanError
 from flipteam_ros.game.outline import Outline
 from flipteam_ros.game.quadratic.storage import restore_problem, store_problem
@@ -25,7 +24,7 @@ def store_endless(plan: EndlessPlan, record: Record) -> None:
     """Add one condition's arrays to its record."""
     values, index = plan.values, plan.index
     store_problem(plan.problem, record)
-    record.arrays |= {name: getattr(values.regimes[index], name) for name in ("move", *_COSTS)}
+    record.arrays |= {name: getattr(values.operators[index], name) for name in ("move", *_COSTS)}
     record.arrays |= {"columns": values.columns[index], "margins": values.margins[index]}
     if index:
         return
@@ -45,13 +44,13 @@ def restore_endless(outlines: Sequence[Outline], records: Sequence[Record]) -> l
     features = _features(shared, "", size, 1)
     count = features.count
     samples = shared.floats("samples", (None, size))
-    regimes = []
+    operators = []
     for problem, record in zip(problems, records, strict=True):
         first, later, act = (record.floats(name, (2, count)) for name in _COSTS)
         move = record.floats("move", (2, count, count))
         success = problem.override_probability[0] * np.eye(count)
-        regimes.append(Regime(move, first, later, act, success, timing(problem, stride)))
-    if len(samples) > _MAX_SAMPLES or max(max(r.timing) for r in regimes) > MAX_EPOCHS_OF_WAIT:
+        operators.append(BellmanOperator(move, first, later, act, success, timing(problem, stride)))
+    if len(samples) > _MAX_SAMPLES or max(max(r.timing) for r in operators) > MAX_EPOCHS_OF_WAIT:
         raise PlanError("its samples, dwell or reaction time are out of range")
     believed = None
     if "believed.margins" in shared.arrays:
@@ -64,8 +63,8 @@ def restore_endless(outlines: Sequence[Outline], records: Sequence[Record]) -> l
         samples,
         features,
         float(shared.floats("ridge", ())),
-        regimes,
-        np.array([record.floats("columns", column_shape(regimes)) for record in records]),
+        operators,
+        np.array([record.floats("columns", column_shape(operators)) for record in records]),
         np.array([record.floats("margins", (2, 2, count)) for record in records]),
         believed,
     )

@@ -46,4 +46,5 @@ class GeneralProblem:
     """Keep only step 0, which is all that a receding horizon asks. It then answers every step."""
 
     def agent(self, holder: Holder) -> GeneralAgent:
+        """The dynamics and costs under that holder."""
         return self.human if holder is Holder.HUMAN else self.autonomy

@@ -21,6 +21,7 @@ class Blend(NamedTuple):
     weights: Floats
 
     def of(self, table: Floats) -> Floats:
+        """A table over the points, read at each state."""
         blended: Floats = np.einsum("ij,ij->i", table.take(self.points), self.weights)
         return blended
 
@@ -53,9 +54,11 @@ class Grid:
 
     @cached_property
     def points(self) -> Floats:
+        """Every point of the grid, in rows. The last axis changes fastest."""
         return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1).reshape(self.count, -1)
 
     def locate(self, states: Floats) -> Blend:
+        """Each state as a blend of the corners of its cell."""
         if states.ndim == 1:
             return self._locate_one(states.tolist())
         places = np.empty(states.shape)
@@ -70,6 +73,7 @@ class Grid:
         return Blend((cells @ self._strides)[..., None] + self._offsets, weights)
 
     def locate_successors(self, states: Floats, source: str) -> Blend:
+        """As `locate`: the dynamics may lead anywhere."""
         return self.locate(states)
 
     def _locate_one(self, state: list[float]) -> Blend:
@@ -106,6 +110,7 @@ class FiniteStates:
             raise ProblemError("a state is listed twice: list each once")
 
     def locate(self, states: Floats) -> Blend:
+        """Each state as the nearest listed one."""
         rows = states.reshape(-1, self.dimension)
         found, listed = self._look_up(rows)
         for index in np.flatnonzero(~listed):
@@ -114,6 +119,7 @@ class FiniteStates:
         return Blend(found.reshape(shape), np.ones(shape))
 
     def locate_successors(self, states: Floats, source: str) -> Blend:
+        """As `locate`, but a state that is not listed is an error, which names `source`."""
         found, _ = self._look_up(states)
         rounding = 1e-9 * np.abs(self.points).max(axis=0)
         strays = states[(np.abs(self.points[found] - states) > rounding).any(axis=1)]
@@ -141,6 +147,7 @@ Space = Grid | FiniteStates
 
 
 def checked_numbers(given: ArrayLike, name: str) -> Floats:
+    """An array of finite numbers, or else a `ProblemError` that names it."""
     try:
         numbers = np.array(given, dtype=float)
     except (TypeError, ValueError) as error:

@@ -23,16 +23,18 @@ class Legs(NamedTuple):
 
     @classmethod
     def single_steps(cls, problem: Problem, holder: Holder) -> "Legs":
+        """Legs of one step each, under that holder."""
         agent = problem.agent(holder)
         identity = np.eye(len(problem.state_names))[None]
         return cls(
             np.concatenate([agent.closed_loop, identity]),
-            np.concatenate([problem.process_noise, 0 * identity]),
-            np.concatenate([agent.state_cost, 0 * identity]),
+            np.concatenate([problem.process_noise, np.zeros_like(identity)]),
+            np.concatenate([agent.state_cost, np.zeros_like(identity)]),
             np.append(np.full(problem.horizon, agent.workload), 0),
         )
 
     def unpaid(self) -> "Legs":
+        """The same moves, at no cost."""
         nothing = self.skipped(len(self.move))
         return self._replace(cost=nothing.cost, constant=nothing.constant)
 
@@ -44,6 +46,7 @@ class Legs(NamedTuple):
         return Legs(*(part[later] for part in self))
 
     def then(self, following: "Legs") -> "Legs":
+        """Each leg, followed by the one at the same index in `following`."""
         return Legs(
             following.move @ self.move,
             following.move @ self.noise @ transposed(following.move) + following.noise,

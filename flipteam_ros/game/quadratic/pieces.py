@@ -14,7 +14,7 @@ from flipteam_ros.game.arrays import Floats, Indices
 _BLOCK = 2**17
 
 
-class _Layout(NamedTuple):
+class _Triangle(NamedTuple):
     rows: Indices
     columns: Indices
     multiplicity: Floats
@@ -23,36 +23,41 @@ class _Layout(NamedTuple):
 
 
 @cache
-def _layout(size: int) -> _Layout:
+def _triangle(size: int) -> _Triangle:
     rows, columns = np.triu_indices(size)
     position = np.empty((size, size), dtype=np.intp)
     position[rows, columns] = position[columns, rows] = np.arange(len(rows))
     multiplicity = np.where(rows == columns, 1.0, 2.0)
-    return _Layout(rows, columns, multiplicity, position, 1 / multiplicity[position])
+    return _Triangle(rows, columns, multiplicity, position, 1 / multiplicity[position])
 
 
 def coefficient_count(size: int) -> int:
+    """The length of a piece over so many states."""
     return size * (size + 1) // 2 + 1
 
 
 def pack(matrices: Floats, constants: Floats | float) -> Floats:
-    layout = _layout(matrices.shape[-1])
-    pieces = np.empty((*matrices.shape[:-2], len(layout.rows) + 1))
-    pieces[..., :-1] = matrices[..., layout.rows, layout.columns] * layout.multiplicity
+    """The pieces with these symmetric matrices P and constants c."""
+    triangle = _triangle(matrices.shape[-1])
+    pieces = np.empty((*matrices.shape[:-2], len(triangle.rows) + 1))
+    pieces[..., :-1] = matrices[..., triangle.rows, triangle.columns] * triangle.multiplicity
     pieces[..., -1] = constants
     return pieces
 
 
 def matrices_of(pieces: Floats) -> Floats:
-    layout = _layout(int((2 * (pieces.shape[-1] - 1)) ** 0.5))
-    return pieces.take(layout.position, axis=-1) * layout.share
+    """The symmetric matrix P of each piece."""
+    triangle = _triangle(int((2 * (pieces.shape[-1] - 1)) ** 0.5))
+    return pieces.take(triangle.position, axis=-1) * triangle.share
 
 
 def features(states: Floats) -> Floats:
     """What the coefficients multiply, for states of shape (..., n)."""
-    layout = _layout(states.shape[-1])
-    products = np.empty((*states.shape[:-1], len(layout.rows) + 1))
-    products[..., :-1] = states.take(layout.rows, axis=-1) * states.take(layout.columns, axis=-1)
+    triangle = _triangle(states.shape[-1])
+    products = np.empty((*states.shape[:-1], len(triangle.rows) + 1))
+    products[..., :-1] = states.take(triangle.rows, axis=-1) * states.take(
+        triangle.columns, axis=-1
+    )
     products[..., -1] = 1
     return products
 

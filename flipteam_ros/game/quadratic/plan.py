@@ -8,12 +8,11 @@ from numpy.typing import ArrayLike
 
 from flipteam_ros.game.arrays import Floats, Indices
 from flipteam_ros.game.errors import PlanError, ProblemError
-from flipteam_ros.game.options import Options
 from flipteam_ros.game.plan import FinitePlan
 from flipteam_ros.game.problem import Problem
 from flipteam_ros.game.quadratic.pieces import blocks, features
 from flipteam_ros.game.quadratic.recursion import Recursion, Values, actions_of, bounded
-from flipteam_ros.game.rules import HANDOFF, OVERRIDE, RETAIN, Holder
+from flipteam_ros.game.rules import HANDOFF, OVERRIDE, RETAIN, Holder, Options
 
 Recipes = Sequence[dict[Holder, Indices]]
 """For each step, the recipes of each holder."""
@@ -32,6 +31,8 @@ class _PriceList(NamedTuple):
 
 
 class QuadraticPlan(FinitePlan):
+    """Its value is the least of many quadratics, which it rebuilds from their recipes as needed."""
+
     def __init__(self, problem: Problem, recipes: Recipes) -> None:
         super().__init__(
             problem.solver,
@@ -58,6 +59,7 @@ class QuadraticPlan(FinitePlan):
                 self._price_list(holder, 0, wait)
 
     def prepare_every_step(self) -> None:
+        """Rebuild the pieces of later steps now. Raises `PlanError` if one of them overflows."""
         self._window_bytes = _PREPARED_WINDOW_BYTES
         if self.horizon not in self._values or 1 not in self._values:
             self._values = {}
@@ -71,9 +73,11 @@ class QuadraticPlan(FinitePlan):
                     raise PlanError(f"at step {step} of the plan, {error}") from error
 
     def stage_cost(self, states: ArrayLike, holder: Holder, step: int = 0) -> Floats:
+        """What a step in charge costs, workload included."""
         return self.problem.stage_cost(self._checked(states, step), holder, step)
 
     def takeover_cost(self, states: ArrayLike, agent: Holder, step: int = 0) -> Floats:
+        """What it costs that agent to act."""
         return self.problem.takeover_cost(self._checked(states, step), agent, step)
 
     def _look_ahead(
@@ -149,6 +153,7 @@ class ScheduledPlan(QuadraticPlan):
 
 
 def make_plan(problem: Problem, recipes: Recipes) -> QuadraticPlan:
+    """The kind of plan that the problem's solver gives."""
     return (QuadraticPlan if problem.solver == "optimal" else ScheduledPlan)(problem, recipes)
 
 

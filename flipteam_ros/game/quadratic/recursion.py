@@ -12,11 +12,10 @@ import numpy as np
 from flipteam_ros.game.arrays import Floats, Indices
 from flipteam_ros.game.errors import ProblemError
 from flipteam_ros.game.limits import MAX_COST
-from flipteam_ros.game.options import Options
 from flipteam_ros.game.problem import Problem
 from flipteam_ros.game.quadratic.legs import Legs
 from flipteam_ros.game.quadratic.pieces import coefficient_count, pack
-from flipteam_ros.game.rules import HANDOFF, OVERRIDE, RETAIN, Holder
+from flipteam_ros.game.rules import HANDOFF, OVERRIDE, RETAIN, Holder, Options
 
 UNUSED = -1
 
@@ -33,12 +32,14 @@ Chooser = Callable[[int, dict[Holder, Options]], dict[Holder, Indices]]
 
 
 def recipes_for(actions: Indices, stay: Indices, change: Indices) -> Indices:
+    """A recipe for each action, from the pieces that would follow staying and changing."""
     return np.column_stack(
         [np.where(actions == HANDOFF, UNUSED, stay), np.where(actions == RETAIN, UNUSED, change)]
     )
 
 
 def actions_of(recipes: Indices) -> Indices:
+    """The action that each recipe begins with."""
     changing = np.where(recipes[:, 0] == UNUSED, HANDOFF, OVERRIDE)
     return np.where(recipes[:, 1] == UNUSED, RETAIN, changing)
 
@@ -54,6 +55,7 @@ def max_pieces(problem: Problem) -> Indices:
 
 
 def bounded(values: Floats) -> Floats:
+    """The values, unless they have overflowed."""
     if not np.abs(values).max() <= MAX_COST:
         raise ProblemError(
             "the cost overflows: a closed loop is too unstable for this many steps. Check the sign "

@@ -9,12 +9,12 @@ from flipteam_ros.files.progress import Progress
 from flipteam_ros.game.arrays import Floats, transposed
 from flipteam_ros.game.endless.features import Features, Regression, times_beliefs
 from flipteam_ros.game.endless.model import EpochModel, condition_at, unit_noise
-from flipteam_ros.game.endless.recursion import Regime
+from flipteam_ros.game.endless.recursion import BellmanOperator
 
 _NOISE_PAIRS = 6
 
 
-class RegimeFitter:
+class OperatorFitter:
     """Takes expectations at the regression's samples, and fits weights to them."""
 
     def __init__(
@@ -30,8 +30,8 @@ class RegimeFitter:
         costs = (model.first_cost, model.later_cost, model.act_cost)
         self._costs = np.array([cost.at(states) for cost in costs])
 
-    def told(self, condition: int) -> Regime:
-        """The regime of a condition that is known."""
+    def told(self, condition: int) -> BellmanOperator:
+        """The operator of a condition that is known."""
         model, states = self._model, self._states
         actual = np.full(len(states), condition)
         moves = []
@@ -43,10 +43,12 @@ class RegimeFitter:
             moves.append(self._move(total, terms) * model.discounts[condition])
         success = model.success[condition] * np.eye(self._features.count)
         first, later, act = self._weights(self._costs[:, :, condition])
-        return Regime(np.array(moves), first, later, act, success, model.timings[condition])
+        return BellmanOperator(
+            np.array(moves), first, later, act, success, model.timings[condition]
+        )
 
-    def believed(self, beliefs: Floats) -> Regime:
-        """The regime of a belief, which each move of the state updates."""
+    def believed(self, beliefs: Floats) -> BellmanOperator:
+        """The operator of a belief, which each move of the state updates."""
         model, states, regression = self._model, self._states, self._regression
         transitions, moves = model.transitions(assume_means=True), []
         for holder in range(2):
@@ -64,7 +66,7 @@ class RegimeFitter:
             moves.append(self._move(total, terms))
         success = regression.fit @ ((beliefs @ model.success)[:, None] * regression.design)
         first, later, act = self._weights((self._costs * beliefs.T).sum(axis=2))
-        return Regime(np.array(moves), first, later, act, success, model.timings[0])
+        return BellmanOperator(np.array(moves), first, later, act, success, model.timings[0])
 
     def _draws(self) -> Iterator[tuple[Floats, Floats]]:
         """Noise in opposite pairs, with quantiles that spread the pairs over a belief."""
