@@ -16,7 +16,7 @@ from flipteam_ros.analysis.logs.log import Log
 from flipteam_ros.cli.log_options import add_csv_options, read_csv_columns, split_inputs
 from flipteam_ros.cli.replay_options import add_bag_options, protect_inputs, read_request
 from flipteam_ros.errors import FlipTeamError
-from flipteam_ros.files.atomic import write_atomically
+from flipteam_ros.files import write_atomically
 from flipteam_ros.files.figure import figure_format, literal, save_figure
 from flipteam_ros.files.progress import show_progress
 

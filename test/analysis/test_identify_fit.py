@@ -371,3 +371,11 @@ def test_several_values_that_were_taken_for_the_human_are_named(identify):
     modes = np.where(TURNS, "lkas", np.where(np.arange(6000) < 3000, "off", "standby"))
     fit = identify(PLAIN | {"auto": modes}, "--autonomy-value", "LKAS")
     assert miss(fit) < 0.05 and said(fit, "auto = off or standby was taken to mean that the human")
+
+
+def test_a_model_that_replans_leave_untested_says_so_first(identify):
+    log = delayed_drive(300, rate=20)
+    since_replan = log["e"] - log["e"][np.arange(6000) // 20 * 20]
+    first = identify(log | {"e": since_replan}, state="e")["warnings"][0]
+    assert "could be tested only 0.5 s ahead" in first and "path_error" in first
+    assert identify(linear_drive(turns(6000, 15)))["warnings"] == []

@@ -30,6 +30,7 @@ from flipteam_ros.analysis.identification.review import (
     distinct_fits,
     failures,
     suggestions,
+    unproven,
 )
 from flipteam_ros.analysis.identification.windows import (
     Windows,
@@ -177,7 +178,7 @@ def fit_model(
         override_probability=estimator.estimate(),
         reaction=_reaction([seconds for log in logs for seconds in log.reactions]),
         left_out=dict(left_out),
-        warnings=[*failures(fits, names), *warnings],
+        warnings=[*failures(fits, names), *warnings, *unproven(fits, dt, left_out["resets"])],
         notes=[*notes, *suggestions(fits, terms)],
     )
 

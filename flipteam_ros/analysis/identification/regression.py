@@ -16,6 +16,8 @@ from flipteam_ros.analysis.identification.windows import LEAD_SECONDS, Windows, 
 from flipteam_ros.game.arrays import Flags, Floats, Indices
 
 FOLDS = 5
+NO_BETTER = 0.95
+"""A model that leaves this share of a baseline's error has not beaten it."""
 
 _STEPS_FOR_EACH_STATE = 10
 _LEAST_WINDOWS = 15
@@ -34,6 +36,8 @@ _ONE_STEP_WEIGHT = 0.1
 """Enough to pin down the fast modes, which have died away at the longer leads."""
 _WORTH_THE_VARIANCE = 0.96
 """The fit to the next step is the more precise, and stays unless the other's loss is this share."""
+_FAR_BETTER = 0.77
+"""At this share of the loss, the other need not also win in most of the folds."""
 
 
 class UndeterminedError(AnalysisError):
@@ -140,7 +144,8 @@ def fit_closed_loop(
         far_errors = errors_of(far_loops)
         near, far = ((e * weights)[:, judged].sum(axis=(1, 2)) for e in (errors, far_errors))
         is_better = far.sum() < _WORTH_THE_VARIANCE * near.sum() and (far < near).mean() > 0.5
-        if is_better or far.sum() < near.sum() / 1.3:
+        fails = (errors.sum(axis=0)[-1] >= NO_BETTER**2 * no_change[-1]).any()
+        if is_better or far.sum() < near.sum() * (_WORTH_THE_VARIANCE if fails else _FAR_BETTER):
             matrix = _fit_ahead(whole, matrix, leads, weights, free)
             standard_error = np.std(far_loops, axis=0) * np.sqrt(FOLDS - 1)
             errors, fitted_ahead = far_errors, leads[-1] * dt

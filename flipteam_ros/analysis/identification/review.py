@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flipteam_ros.analysis.identification.regression import Fit
+from flipteam_ros.analysis.identification.regression import NO_BETTER, Fit
 from flipteam_ros.analysis.identification.windows import LEAD_SECONDS
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.wiring.terms import Term
@@ -12,8 +12,11 @@ from flipteam_ros.wiring.terms import Term
 Fits = dict[str, dict[Holder, Fit]]
 """By condition. The default one, named "", has both holders; the others may have one."""
 
-_NO_BETTER = 0.95
-"""A model that leaves this share of a baseline's error has not beaten it."""
+_RESET_SECONDS = 10.0
+_REPLAN_REMEDY = (
+    "if replanning resets the error, take the state from the path_error node, which carries it "
+    "over, or replan less often"
+)
 _USEFUL_RATE = 0.05
 _LARGE_OFFSET = 0.8
 """A mean that is this share of a state's size."""
@@ -43,20 +46,37 @@ def failures(fits: Fits, names: tuple[str, ...]) -> Iterator[str]:
         failing = [
             f"{name} ({ratio:.2f} times its error)"
             for name, ratio in zip(names, last.ratios, strict=True)
-            if ratio >= _NO_BETTER
+            if ratio >= NO_BETTER
         ]
         if failing:
             yield f"{start} no change at {last.seconds:g} s, for {' and '.join(failing)}"
         elif (
-            np.append(over_zero, fit.one_step.model / (fit.one_step.zero + 1e-300)) >= _NO_BETTER
+            np.append(over_zero, fit.one_step.model / (fit.one_step.zero + 1e-300)) >= NO_BETTER
         ).all():
             yield f"{start} zero: a state says nothing about the next, so log it more often"
-        elif over_zero.max() > 1 / _NO_BETTER**2:
+        elif over_zero.max() > 1 / NO_BETTER**2:
             lead, state = np.unravel_index(over_zero.argmax(), over_zero.shape)
             yield (
                 f"{start} zero at {fit.predictions[lead].seconds:g} s, for {names[state]} "
                 f"({over_zero.max():.2f} times its error)"
             )
+
+
+def unproven(fits: Fits, dt: float, resets: int) -> Iterator[str]:
+    """Where a plan would rest on seconds of motion that no stretch of the logs lasts for."""
+    for condition, holder, fit in distinct_fits(fits):
+        reach = fit.predictions[-1].seconds
+        doubles = fit.spectral_radius > 2 ** (dt / LEAD_SECONDS[-1])
+        if _is_short(fit) and (doubles or resets * _RESET_SECONDS / dt > fit.steps):
+            yield (
+                f"the model of {describe(holder, condition)} could be tested only {reach:g} s "
+                "ahead, and may be far off beyond that: "
+                + (_REPLAN_REMEDY if resets else "record longer stretches")
+            )
+
+
+def _is_short(fit: Fit) -> bool:
+    return fit.predictions[-1].seconds < 0.8 * LEAD_SECONDS[-1]
 
 
 def suggestions(fits: Fits, terms: tuple[Term, ...]) -> Iterator[str]:
@@ -65,8 +85,8 @@ def suggestions(fits: Fits, terms: tuple[Term, ...]) -> Iterator[str]:
     for condition, holder, fit in distinct:
         who, reach = describe(holder, condition), fit.predictions[-1].seconds
         if fit.spectral_radius > 1:
-            yield f"the loop of {who} is unstable (radius {fit.spectral_radius:.5g})"
-        if reach < 0.8 * LEAD_SECONDS[-1]:
+            yield f"the loop of {who} is unstable (radius {fit.spectral_radius:.6g})"
+        if _is_short(fit):
             yield f"{who} has too few unbroken stretches to be judged beyond {reach:g} s"
     formulas = {term.formula.replace(" ", "") for term in terms}
     for state, term in enumerate(terms):

@@ -23,7 +23,7 @@ from flipteam_ros.analysis.logs.csv_cells import (
 from flipteam_ros.analysis.logs.csv_table import NotATableError, read_table
 from flipteam_ros.analysis.logs.log import Log, Regime
 from flipteam_ros.errors import FlipTeamError
-from flipteam_ros.files.errors import FileError
+from flipteam_ros.files import FileError
 from flipteam_ros.files.progress import Progress
 from flipteam_ros.game.arrays import Flags, Floats, Indices
 from flipteam_ros.game.rules import Holder

@@ -12,8 +12,8 @@ from typing import NamedTuple, TextIO
 
 from flipteam_ros.analysis.errors import AnalysisError
 from flipteam_ros.analysis.logs.csv_cells import CellError, NumberColumn
+from flipteam_ros.files import open_text
 from flipteam_ros.files.progress import Progress
-from flipteam_ros.files.text import open_text
 from flipteam_ros.parameters import did_you_mean
 from flipteam_ros.wiring.terms import Term, TermError, UnknownFieldError, fields_of, parse_term
 
