@@ -18,6 +18,7 @@ PERIOD = 1 / 50
 
 
 def serialized_path(count):
+    """A winding path with a point every 5 cm, as the node receives it."""
     path = Path(poses=[PoseStamped() for _ in range(count)])
     for x, stamped in zip(np.arange(count) * 0.05, path.poses, strict=True):
         stamped.header.frame_id = path.header.frame_id = "map"
@@ -31,11 +32,15 @@ def seconds(job):
     return time.process_time() - start
 
 
-def take_path(serialized):
+def following(serialized):
     tracker = PathTracker(TrackerConfig())
-    tracker.set_path(0.0, read_path(serialized)[1])
+    take_path(tracker, serialized)
     tracker.update(0.0, Pose2D(0.0, 0.1, 0.0))
     return tracker
+
+
+def take_path(tracker, serialized):
+    tracker.set_path(0.0, read_path(serialized)[1])
 
 
 def follow(tracker):
@@ -47,9 +52,9 @@ def main():
     short, long = serialized_path(SHORT), serialized_path(LONG)
     rounds = [
         [
-            seconds(partial(follow, take_path(short))) / POSES,
-            seconds(partial(follow, take_path(long))) / POSES,
-            seconds(partial(take_path, long)),
+            seconds(partial(follow, following(short))) / POSES,
+            seconds(partial(follow, following(long))) / POSES,
+            seconds(partial(take_path, following(short), long)),
             seconds(partial(deserialize_message, long, Path)),
         ]
         for _ in range(ROUNDS)
@@ -60,7 +65,9 @@ def main():
     print(
         f"a new path of {LONG} points: {path * 1e3:.1f} ms, {path / by_rclpy:.3f} of rclpy's read"
     )
-    return int(growth > 1.5 or path / by_rclpy > 0.1)
+    share = (on_long + path) / PERIOD
+    print(f"both at {1 / PERIOD:.0f} Hz: {share:.0%} of a core")
+    return int(growth > 1.5 or path / by_rclpy > 0.1 or share > 1)
 
 
 if __name__ == "__main__":

@@ -58,7 +58,7 @@ class Robot:
 
     def move(self, speed, turn):
         """One step."""
-        slip = self._random.normal(0, [0.004, 0.04]) * speed
+        slip = self._random.normal(0, [0.004, 0.02]) * speed
         self._wobble = self._random.normal()
         self.x += speed * STEP * math.cos(self.yaw)
         self.y += speed * STEP * math.sin(self.yaw) + slip[0]
@@ -71,6 +71,7 @@ class Robot:
 
 
 def middle_of_aisle(x):
+    """Its y at that x."""
     return 0.5 * (1 - np.cos(x / 4))
 
 
@@ -128,6 +129,11 @@ class Simulation:
         self._wait(lambda: False, due - time.monotonic())
         robot.move(*self._command)
 
+    def stop(self):
+        """End the goal as Nav2 does, with a command to stop."""
+        self._nav2.publish(TwistStamped())
+        self._wait(lambda: self._command == (0.0, 0.0), 1.0)
+
     def _wait(self, condition, seconds):
         deadline = time.monotonic() + seconds
         while not condition() and (left := deadline - time.monotonic()) > 0:
@@ -183,6 +189,7 @@ def drive(simulation):
 
 
 def main():
+    """Rehearse or drive, beside nav2.launch.py."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["rehearse", "drive"])
     parser.add_argument("--pace", type=float, default=20.0, help="times real time, at most")
@@ -190,6 +197,7 @@ def main():
     rclpy.init()
     simulation = Simulation(rclpy.create_node("path_follower"), options.pace)
     {"rehearse": rehearse, "drive": drive}[options.what](simulation)
+    simulation.stop()
 
 
 if __name__ == "__main__":

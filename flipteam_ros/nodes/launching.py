@@ -8,10 +8,8 @@ from collections.abc import Callable, Iterable, Mapping
 from ament_index_python import get_packages_with_prefixes
 from launch.action import Action
 from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
-from launch.conditions import evaluate_condition_expression
 from launch.launch_context import LaunchContext
 from launch.launch_description import LaunchDescription
-from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
@@ -43,8 +41,7 @@ def launch_description(
     def with_values(context: LaunchContext) -> list[Action]:
         given = {name: context.launch_configurations[name] for name in descriptions}
         for name in filter(given.get, _FLAGS):
-            flag = evaluate_condition_expression(context, [TextSubstitution(text=given[name])])
-            given[name] = str(flag).lower()
+            given[name] = _true_or_false(name, given[name])
         return start(given)
 
     arguments = [
@@ -80,6 +77,13 @@ def require_package(package: str, needed_for: str) -> None:
         raise FlipTeamError(
             f"{needed_for} needs the package {package}: install it with rosdep, or leave that out"
         )
+
+
+def _true_or_false(name: str, text: str) -> str:
+    """The spellings that launch's own conditions take, with an error that names the argument."""
+    if text.lower() not in ("true", "1", "false", "0"):
+        raise FlipTeamError(f"{name} is {text!r}: set it to true or false")
+    return "true" if text.lower() in ("true", "1") else "false"
 
 
 def _parameter(name: str, text: str) -> object:

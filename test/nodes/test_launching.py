@@ -73,6 +73,11 @@ def test_without_rviz2_asking_for_it_starts_nothing(graph):
     assert "needs the package rviz2" in process.output and "started" not in process.output
 
 
+def test_a_flag_that_is_neither_true_nor_false_is_named(graph):
+    process = launch(graph, "teleop.launch.py", use_stamped="maybe")
+    assert process.wait() == 1 and "use_stamped is 'maybe': set it to true or" in process.output
+
+
 def test_nav2_launch_fits_nav2s_topics_with_no_file_of_ones_own(graph):
     authorities = graph.listen(Authority, "authority", LATCHED)
     outputs = graph.listen(TwistStamped, "cmd_vel_out")

@@ -72,7 +72,7 @@ def test_a_degrading_follower_ends_in_a_request_to_take_over(graph, tmp_path):
     authorities = graph.listen(Authority, "authority", LATCHED)
     conditions = graph.listen(Conditions, "authority/conditions", LATCHED)
     nodes = launch(graph, tmp_path, plan)
-    graph.wait(lambda: "plan: endless" in nodes[0].output, "the plan to load")
+    graph.wait(lambda: "endless" in nodes[0].output, "the plan to load")
     story = simulate(graph, "drive")
     degraded, asked = (float(t) for t in re.findall(r"([\d.]+) s .*(?:degraded|take over)", story))
     assert degraded < asked < degraded + 15, story

@@ -106,6 +106,12 @@ def test_a_pose_in_another_frame_goes_through_tf(graph):
     until_reason(graph, reports, "older than transform_timeout", DiagnosticStatus.WARN)
 
 
+def test_it_warns_of_stray_keys_but_not_of_the_arbiters(graph):
+    process = graph.start("path_error", {"topics.pad.role": "human", "wheel_radius": 0.1})
+    graph.wait(lambda: "measuring" in process.output, "the start")
+    assert "not path_error's: wheel_radius\n" in process.output and "pad" not in process.output
+
+
 def test_a_misspelt_key_ends_it_with_the_remedy(graph):
     process = graph.start("path_error", {"replan_memry": 1.0})
     assert process.wait() == 2 and "did you mean replan_memory?" in process.output

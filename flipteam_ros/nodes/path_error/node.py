@@ -24,7 +24,7 @@ from flipteam_ros.nodes.path_error.tracker import PathTracker, TrackerConfig
 from flipteam_ros.nodes.path_error.transforms import Transforms
 from flipteam_ros.nodes.runtime import GraphTopic, Runtime, start_node
 from flipteam_ros.parameters import Parameter, foreign_keys, naming_files, reject_unknown
-from flipteam_ros.wiring import topics
+from flipteam_ros.wiring import keys, topics
 
 NODE = "flipteam_path_error"
 
@@ -104,8 +104,9 @@ def run_node(ros_args: Sequence[str]) -> int:
     with start_node(NODE, ros_args) as runtime:
         given = given_parameters(runtime, NODE)
         foreign = foreign_keys(given, PARAMETERS)
-        if foreign:
-            runtime.log.warning(f"ignoring keys that are not path_error's: {', '.join(foreign)}")
+        # Under `/**`, a file that both nodes read gives this one the arbiter's keys too.
+        if stray := foreign_keys(foreign, keys.PARAMETERS):
+            runtime.log.warning(f"ignoring keys that are not path_error's: {', '.join(stray)}")
         with naming_files(PARAMS_FILE.read(ros_parameters(runtime))):
             reject_unknown(given.keys() - foreign, PARAMETERS)
             values = {parameter.name: parameter.read(given) for parameter in PARAMETERS}
