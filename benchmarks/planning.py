@@ -96,6 +96,17 @@ def measure_endless(path):
     return seconds, megabytes, *np.median(rounds, axis=0)
 
 
+def measure_first_forecast(path):
+    """Seconds for the first forecast of a plan with a horizon, which has to solve for it."""
+    plans = solve(load_problem(path))
+    gate = Gate(GateConfig(), Listener())
+    gate.plans(0, plans)
+    gate.state(0, [0.0] * len(plans.default.state_names))
+    started = time.process_time()
+    gate.forecast(0, [(5, next(iter(plans.conditions))), (15, "default")])
+    return time.process_time() - started
+
+
 def in_new_process(function, *arguments):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
@@ -141,6 +152,9 @@ def report_endless():
             f"500 MB); a state takes {told:.0f} us, and {detecting:.0f} us with detection (target "
             f"about 100); a forecast of 15 s takes {forecast:.0f} ms (target about 20)"
         )
+    path = resource_path("config/lane_keeping.yaml")
+    seconds = statistics.median(in_new_process(measure_first_forecast, path) for _ in range(ROUNDS))
+    print(f"lane_keeping, L = 30: the first forecast takes {seconds:.2f} s")
 
 
 def report_accuracy():
