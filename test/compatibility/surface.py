@@ -13,6 +13,7 @@ import inspect
 import io
 import json
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -119,13 +120,14 @@ def flags():
 def json_keys():
     drive, bag = RELEASE / "lane_keeping.yaml", RELEASE / "recording"
     with tempfile.TemporaryDirectory() as scratch:
+        other_bag = shutil.copytree(bag, f"{scratch}/other")
         commands = {
             "plan": ["plan", drive, "--at=1 0"],
             "simulate": ["simulate", drive, "--runs=4"],
             "paper": ["paper", "--out", scratch],
             "replay": ["replay", bag],
             "replay --set": ["replay", bag, "--set=handback=on_silence"],
-            "replay of two": ["replay", bag, bag / "recording_0.mcap", "--jobs=1"],
+            "replay of two": ["replay", bag, other_bag, "--jobs=1"],
             "identify": ["identify", bag, f"--out={scratch}/fitted.yaml"],
         }
         for label, arguments in commands.items():
