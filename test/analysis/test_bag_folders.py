@@ -107,6 +107,15 @@ def test_metadata_joins_parts_across_a_pause(tmp_path):
     ]
 
 
+def test_metadata_needs_no_count_and_no_utf8_and_is_named_if_it_is_spoilt(tmp_path):
+    names = [write(tmp_path, f"tür_{part}.mcap", 600 * part).name for part in range(2)]
+    listing = f"rosbag2_bagfile_information:\n  relative_file_paths: {names}"
+    (tmp_path / "metadata.yaml").write_text(listing, encoding="cp1252")
+    assert drives(tmp_path) == [names]
+    (tmp_path / "metadata.yaml").write_text(listing.replace("  ", "\t"))
+    assert len(drives(tmp_path)) == 2 and "metadata.yaml cannot be understood" in notes(tmp_path)[0]
+
+
 def test_the_metadata_inside_the_parts_joins_them_too(tmp_path):
     metadata = {"starting_time": {"nanoseconds_since_epoch": EPOCH}}
     write(tmp_path, "run_0.mcap", 0, metadata=metadata)

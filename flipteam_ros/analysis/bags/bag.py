@@ -14,7 +14,7 @@ from flipteam_ros.analysis.bags.definitions import decoder, full_type_name
 from flipteam_ros.analysis.bags.folders import BagFiles, find_one_bag
 from flipteam_ros.analysis.bags.formats import open_storage
 from flipteam_ros.analysis.bags.names import read_listing, uncompressed_name
-from flipteam_ros.analysis.bags.storage import Channel, DamagedError, Route, Storage
+from flipteam_ros.analysis.bags.storage import Channel, DamagedError, Storage, Target
 from flipteam_ros.analysis.errors import AnalysisError
 from flipteam_ros.wiring.types import MessageError
 
@@ -61,9 +61,9 @@ class Bag:
 
     def batches(
         self,
-        route: Callable[[Channel], Route | None],
+        route: Callable[[Channel], Target | None],
         progress: Callable[[float], None] | None = None,
-    ) -> Iterator[list[tuple[int, Route, bytes]]]:
+    ) -> Iterator[list[tuple[int, Target, bytes]]]:
         """The log time, route and bytes of every message on the channels that `route` accepts."""
         blocks = []
         for storage in self._storages:
@@ -79,7 +79,7 @@ class Bag:
                 if routes and not (block.channels and block.channels.isdisjoint(routes))
             ]
         blocks.sort(key=lambda item: item[0].earliest)
-        pending: list[tuple[int, Route, bytes]] = []
+        pending: list[tuple[int, Target, bytes]] = []
         for done, (block, storage, routes) in enumerate(blocks, start=1):
             try:
                 pending += storage.read(block, routes)

@@ -149,6 +149,9 @@ def _bags_among(siblings: list[Path], whole_folder: bool) -> list[BagFiles]:
         elif group:
             notes = (f"{group[0].name} is a bag of its own: {METADATA} does not list it",)
             bags.append(BagFiles(group[0], tuple(group), notes if listed else ()))
+    if len(files) > 1 and not listed_names and (folder / METADATA).exists():
+        unread = f"{METADATA} cannot be understood, so the files were judged by their content"
+        bags = [replace(bag, notes=(unread, *bag.notes)) for bag in bags]
     if whole_folder and (len(bags) == 1 or listed):
         bags[0] = replace(bags[0], path=folder)
     return [replace(bag, faults=_missing_parts(bag)) for bag in bags]

@@ -20,8 +20,8 @@ from flipteam_ros.analysis.bags.storage import (
     Block,
     Channel,
     DamagedError,
-    Route,
     Storage,
+    Target,
     decompress,
 )
 
@@ -45,7 +45,7 @@ class McapFile(Storage):
         if not self._read_index():
             self._scan()
 
-    def read(self, block: Block, routes: Mapping[int, Route]) -> list[tuple[int, Route, bytes]]:
+    def read(self, block: Block, routes: Mapping[int, Target]) -> list[tuple[int, Target, bytes]]:
         """The messages of a block whose channels have a route."""
         data = self._records_of(block.start, block.stop)
         found = []

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import yaml
 
+from flipteam_ros.files.disk import FileError, read_text
+
 METADATA = "metadata.yaml"
 
 _STORAGE_NAME = re.compile(r"(?P<stem>[^.].*?)\.(?P<format>mcap|db3|bag)(\.active|\.zstd?)?")
@@ -58,9 +60,8 @@ def uncompressed_name(name: str) -> str:
 def read_listing(folder: Path) -> Listing:
     """Empty if the folder's metadata.yaml is missing or cannot be understood."""
     try:
-        with (folder / METADATA).open("rb") as file:
-            claims = yaml.safe_load(file)["rosbag2_bagfile_information"]
+        claims = yaml.safe_load(read_text(folder / METADATA))["rosbag2_bagfile_information"]
         names = (uncompressed_name(Path(name).name) for name in claims["relative_file_paths"])
-        return Listing(frozenset(names), int(claims["message_count"]))
-    except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError):
+        return Listing(frozenset(names), int(claims.get("message_count") or 0))
+    except (FileError, yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError):
         return Listing()

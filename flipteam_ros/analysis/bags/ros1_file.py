@@ -11,8 +11,8 @@ from flipteam_ros.analysis.bags.storage import (
     Block,
     Channel,
     DamagedError,
-    Route,
     Storage,
+    Target,
     decompress,
 )
 
@@ -52,7 +52,7 @@ class Ros1File(Storage):
             if not 0 < index <= self._size:
                 self.faults.add(CUT_OFF)
 
-    def read(self, block: Block, routes: Mapping[int, Route]) -> list[tuple[int, Route, bytes]]:
+    def read(self, block: Block, routes: Mapping[int, Target]) -> list[tuple[int, Target, bytes]]:
         """The messages of a block whose channels have a route."""
         found = []
         try:

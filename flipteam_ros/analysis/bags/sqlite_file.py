@@ -13,8 +13,8 @@ from flipteam_ros.analysis.bags.storage import (
     Block,
     Channel,
     DamagedError,
-    Route,
     Storage,
+    Target,
 )
 
 MAGIC = b"SQLite format 3\x00"
@@ -63,7 +63,7 @@ class SqliteFile(Storage):
                 for (text,) in database.execute("SELECT metadata FROM metadata ORDER BY id"):
                     self.metadata = str(text)
 
-    def read(self, block: Block, routes: Mapping[int, Route]) -> list[tuple[int, Route, bytes]]:
+    def read(self, block: Block, routes: Mapping[int, Target]) -> list[tuple[int, Target, bytes]]:
         """The messages of a block whose channels have a route."""
         query = (
             "SELECT timestamp, topic_id, data FROM messages WHERE id >= ? AND id < ? "

@@ -12,7 +12,7 @@ import lz4.frame
 import yaml
 import zstandard
 
-Route = TypeVar("Route")
+Target = TypeVar("Target")
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 CUT_OFF = "is cut off"
@@ -73,7 +73,7 @@ class Storage(ABC):
         return None
 
     @abstractmethod
-    def read(self, block: Block, routes: Mapping[int, Route]) -> list[tuple[int, Route, bytes]]:
+    def read(self, block: Block, routes: Mapping[int, Target]) -> list[tuple[int, Target, bytes]]:
         """The time, route and bytes of each message whose channel has a route, in file order."""
 
     def _bytes(self, start: int, stop: int) -> bytes:
