@@ -1,6 +1,7 @@
 """The gate's rules reach a replay: guards, switches, the dead man's button, timeouts and locks."""
 
 import itertools
+import json
 from dataclasses import replace
 
 import pytest
@@ -81,6 +82,27 @@ def test_a_repeated_false_hands_back_only_from_a_button(kind, expected, replay):
     entries = [*stream("/takeover", flag(False), 0, 9, rate=1), *AUTONOMY]
     entries.append(Entry(3.5, "/intervention", intervention(TAKE_OVER)))
     assert holders(replay({"takeover_input": kind}, entries)) == expected
+
+
+@pytest.mark.parametrize(
+    ("falses", "expected"),
+    [
+        (stream("/takeover", flag(False), 1, 9, rate=1), [1, 3.55, 4]),
+        (stream("/takeover", flag(False), 1, 9), [1, 3.55]),
+        (
+            [*stream("/takeover", flag(False), 1, 5), Entry(7, "/takeover", flag(False))],
+            [1, 3.55, 7],
+        ),
+    ],
+)
+def test_a_recording_of_0_1_0_hands_back_on_the_falses_that_did_then(
+    falses, expected, flipteam, tmp_path
+):
+    record = text(json.dumps({"version": 1, "parameters": {}, "topics": {}}))
+    entries = [Entry(0, "/authority/settings", record), *AUTONOMY, *falses]
+    entries.append(Entry(3.55, "/intervention", intervention(TAKE_OVER)))
+    summary = flipteam("replay", write_recording(tmp_path / "bag", in_order(entries)))
+    assert [time for time, _ in holders(summary)] == expected
 
 
 def test_autonomy_stops_while_the_dead_mans_button_is_up(replay):

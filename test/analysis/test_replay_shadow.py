@@ -128,6 +128,8 @@ def test_what_a_log_lacks_is_named(flipteam, problem, tmp_path):
     assert "--params" in flipteam("replay", log, *COLUMNS)["notes"][-1]
     told = flipteam("replay", log, *COLUMNS, *problem, "--state", "e,rate(e)", status=2)
     assert "give the problem's states" in told
+    no_flag = write_log(tmp_path / "no_flag.csv", [(t, e, "") for t, e, _ in rows()])
+    assert "--autonomy-flag" in flipteam("replay", no_flag, *COLUMNS, *problem, status=2)
     assert "is an input" in flipteam("replay", tmp_path, *COLUMNS, "--csv", log, status=2)
 
 

@@ -25,9 +25,9 @@ from flipteam_ros.files.progress import Progress
 from flipteam_ros.game import Holder, PlanError, plan_from_bytes
 from flipteam_ros.gate import Gate, Status
 from flipteam_ros.gate.advisor import Advisor
-from flipteam_ros.gate.config import DEFAULT_TIMEOUT, nanoseconds
+from flipteam_ros.gate.config import DEFAULT_TIMEOUT, TakeoverInput, nanoseconds
 from flipteam_ros.gate.delivery import UNKNOWN, Delivery
-from flipteam_ros.wiring import topics, types
+from flipteam_ros.wiring import keys, topics, types
 from flipteam_ros.wiring.inputs import (
     EVENTS,
     EventHandler,
@@ -43,6 +43,7 @@ from flipteam_ros.wiring.settings import RecordError, Settings, read_record, rea
 _SECONDS_TO_HEAR_A_STREAM = 0.2
 # Settings that reach the recorder this soon after they were sent mark their arbiter's start.
 _SECONDS_TO_DISCOVER = 2.0
+_SECONDS_UNTIL_A_STREAM_IS_SPENT = 1.0
 
 
 def replay_bag(
@@ -83,8 +84,12 @@ def _replay(bag: Bag, options: ReplayOptions, traces: Traces | None, progress: P
     feed = main.run(bag, (lambda share: progress((1 + share) / 2)) if baseline else progress)
 
     shadow = None
-    wants_advice = main.journal.plans and not (traces and traces.states_only)
-    if wants_advice and main.recorded and differences(main.recorded, main.journal.history):
+    differs = main.recorded and differences(main.recorded, main.journal.history)
+    if differs and layout.is_of_first_release and not changed:
+        main.notes.append(
+            "release 0.1.0 recorded this, and today's rules for a takeover are stricter"
+        )
+    if differs and main.journal.plans and not (traces and traces.states_only):
         # The gate advised another holder than the one whose takeovers were recorded.
         shadow = _ShadowPass(layout, tuning, None)
         shadow.run(bag, lambda _: progress(1.0))
@@ -151,12 +156,15 @@ class _Pass(ABC):
         return feed
 
     def tick(self, now: int) -> None:
+        """As `Receiver.tick`."""
         self.arbiter.tick(now)
 
     def rewind(self, now: int) -> None:
+        """As `Receiver.rewind`."""
         self.arbiter.forget_inputs(now)
 
     def connect(self, route: Route) -> bool:
+        """Give a channel to each input that listens to its topic."""
         channel = route.channel
         entries = [e for e in self._inputs.get(channel.topic, []) if self._takes(e, channel)]
         route.preview = None
@@ -274,11 +282,15 @@ class _GatePass(_Pass):
     def __init__(self, layout: Layout, tuning: Tuning, traces: Traces | None) -> None:
         super().__init__(layout, tuning, traces, shown=layout.has_person)
         self._settings_text: str | None = None
+        self._has_old_takeover_rule = (
+            layout.is_of_first_release and keys.TAKEOVER_INPUT.name not in layout.changes
+        )
         self._start(0, layout.settings, layout.first_holder)
         if layout.under_way:
             self.arbiter.join_under_way(0)
 
     def run(self, bag: Bag, progress: Progress) -> Feed:
+        """Play the whole bag, and drop the events that only come of where it begins."""
         feed = super().run(bag, progress)
         self.journal.history.drop_startup_stop(DEFAULT_TIMEOUT)
         if self._layout.first_holder_is_guessed:
@@ -286,6 +298,7 @@ class _GatePass(_Pass):
         return feed
 
     def connect(self, route: Route) -> bool:
+        """The recorded settings are read too, as they mark each start of the arbiter."""
         channel = route.channel
         if self._layout.record and channel.topic == self._layout.topic(topics.SETTINGS.name):
             decode = decoder(channel)
@@ -300,6 +313,8 @@ class _GatePass(_Pass):
         if entry.kind is InputKind.HEARTBEAT:
             # It may be of any type, even one that the bag does not define.
             return entry.handler_for(channel.type_name)
+        if self._has_old_takeover_rule and entry.topic == topics.TAKEOVER.name:
+            return _decoding(channel, _FirstReleaseTakeover(self.arbiter).hear)
         if entry.kind is not InputKind.COMMAND:
             return super()._handler(entry, route)
         command, source, curves = self.arbiter.command, entry.name, self.journal.curves
@@ -351,6 +366,8 @@ class _GatePass(_Pass):
 
     def _start(self, now: int, settings: Settings, holder: Holder) -> None:
         config, journal = replace(settings.gate, initial_authority=holder), self.journal
+        if self._has_old_takeover_rule:
+            config = replace(config, takeover_input=TakeoverInput.BUTTON)
         self._settings = settings
         journal.history.guard_names = frozenset(s.name for s in config.sources if s.guard)
         self._advisor = Advisor(config)
@@ -364,6 +381,26 @@ class _GatePass(_Pass):
             gate.plans(now, journal.plans)
         if told := journal.told[-1][1]:
             gate.condition(now, told)
+
+
+class _FirstReleaseTakeover:
+    """`takeover` as 0.1.0 read it: each false is a press, but a stream of them hands back once."""
+
+    def __init__(self, gate: Gate) -> None:
+        self._gate = gate
+        self._stream_ends = -math.inf
+        self._spent_at = math.inf
+
+    def hear(self, now: int, message: Any) -> None:
+        """Pass on what that arbiter acted on."""
+        if message.data or now > self._stream_ends:
+            self._spent_at = math.inf
+        self._stream_ends = now + nanoseconds(DEFAULT_TIMEOUT)
+        if now < self._spent_at:
+            self._gate.takeover_flag(now, bool(message.data))
+        if self._gate.holder is Holder.AUTONOMY:
+            soon = now + nanoseconds(_SECONDS_UNTIL_A_STREAM_IS_SPENT)
+            self._spent_at = min(self._spent_at, soon)
 
 
 class _ShadowPass(_Pass):

@@ -71,6 +71,11 @@ class Layout:
         """Whether the user set `initial_authority`."""
         return keys.INITIAL_AUTHORITY.name in self.changes
 
+    @property
+    def is_of_first_release(self) -> bool:
+        """Whether the arbiter that ran was release 0.1.0."""
+        return self.record is not None and self.record.roles is None
+
     def topic(self, configured: str) -> str:
         """The bag's name for a topic."""
         return self.renamed.get(configured) or _within(self.namespace, configured)

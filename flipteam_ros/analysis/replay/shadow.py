@@ -122,6 +122,11 @@ def replay_log(
         _check_states(log, plans.default)
     states = log.states(plans.default.dt if plans else log.period)
     known = np.isfinite(states).all(axis=1)
+    if not known.any():
+        raise AnalysisError(
+            f"{log.name} has no row with both a whole state and a flag: check the columns of "
+            "--state and --autonomy-flag"
+        )
     times, states = log.times[known] - log.times[0], states[known]
 
     config, notes = settings.gate, list(log.notes)
@@ -177,6 +182,7 @@ class _LogRun:
         self._stale_at = math.inf
 
     def feed(self, times: list[int], states: list[list[float]]) -> None:
+        """Hand over the next states, and the changes that come before each."""
         shadow, journal = self.shadow, self._journal
         shadow.advisor.expect(states)
         for now, state in zip(times, states, strict=True):

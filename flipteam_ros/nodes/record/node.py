@@ -182,11 +182,13 @@ class _SteadyLogTime:
         self._now = self._set_by = 0
 
     def update(self) -> None:
+        """Read the clocks, and notice if the system's has been set."""
         before, system, after = time.monotonic_ns(), time.time_ns(), time.monotonic_ns()
         self._now = self._start + after
         if abs(system - self._now - self._set_by) > _CLOCK_STEP + after - before:
             self._set_by = system - self._now
 
     def of(self, system_time: int) -> int:
+        """The log time for a message's system time, or the present if that is implausible."""
         stamp = system_time - self._set_by
         return stamp if -_CLOCK_STEP < self._now - stamp < _OLDEST_PLAUSIBLE else self._now
