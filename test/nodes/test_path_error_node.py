@@ -1,3 +1,4 @@
+import signal
 from importlib.util import find_spec
 
 import numpy as np
@@ -104,6 +105,23 @@ def test_a_pose_in_another_frame_goes_through_tf(graph):
     until_state(graph, states, [0.3, 0.1])
     pose.header.stamp.sec = 110
     until_reason(graph, reports, "older than transform_timeout", DiagnosticStatus.WARN)
+
+
+def test_poses_that_come_while_it_is_held_up_each_give_a_state(graph):
+    states = graph.listen(Float64MultiArray, "state")
+    process = graph.start("path_error")
+    graph.publisher(Path, "path").publish(path_message(EAST))
+    poses = graph.publisher(Odometry, "odom")
+    graph.wait(lambda: poses.publish(pose_message(1, 0, 0)) or states, "a state")
+    poses.publish(pose_message(1, 0.01, 0))
+    until_state(graph, states, [0.01, 0])
+    process.popen.send_signal(signal.SIGSTOP)
+    lefts = [0.02, 0.03, 0.04, 0.05]
+    for left in lefts:
+        poses.publish(pose_message(1, left, 0))
+    process.popen.send_signal(signal.SIGCONT)
+    until_state(graph, states, [lefts[-1], 0])
+    assert [state.data[0] for state in states[-4:]] == pytest.approx(lefts)
 
 
 def test_it_warns_of_stray_keys_but_not_of_the_arbiters(graph):

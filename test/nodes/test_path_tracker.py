@@ -277,14 +277,17 @@ def test_a_clock_that_steps_back_gives_a_pause_and_no_more():
     assert errors[0] is None and errors[-1] == pytest.approx((0.1, 0))
 
 
-def test_any_path_and_any_drive_give_finite_errors_or_a_reason():
+@pytest.mark.parametrize("window", [0.0, 0.5, 50.0])
+def test_any_path_and_any_drive_give_finite_errors_or_a_reason(window):
     random = np.random.default_rng(0)
-    robot = Robot()
+    robot, here = Robot(direction_window=window, goal_tolerance=0), (0, 0)
     for _ in range(200):
         scale = 10.0 ** random.integers(-7, 4)
-        robot.plan(random.integers(-2, 3, (random.integers(9), 2)) * scale)
+        points = random.integers(-2, 3, (random.integers(9), 2)) * scale
+        robot.plan([here, *points] if random.integers(2) else points)
         for x, y, yaw in random.integers(-2, 3, (10, 3)):
-            error = robot.at(x * scale, y * scale, yaw)
+            here = x * scale, y * scale
+            error = robot.at(*here, yaw)
             assert np.isfinite(error).all() if error else robot.tracker.reason
 
 

@@ -132,12 +132,13 @@ class MatchingSubscription:
         topic: str,
         types: Mapping[str, type[Message]],
         callback: Callable[[Received], None],
+        depth: int,
         raw: bool = False,
     ) -> None:
         self.topic = GraphTopic(runtime.node, topic)
         self.fault = ""
         self._node, self._given, self._types = runtime.node, topic, types
-        self._runtime, self._raw = runtime, raw
+        self._runtime, self._depth, self._raw = runtime, depth, raw
         self._callback = cast("Callable[[Message], None]", callback)
         self._subscription: Subscription[Message] | None = None
         self._offer: _Offer | None = None
@@ -173,7 +174,7 @@ class MatchingSubscription:
             self._runtime.spin(0)
         type_name, reliable, latched = self._offer = offer
         qos = QoSProfile(
-            depth=1,
+            depth=self._depth,
             reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
             durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
         )
@@ -199,8 +200,11 @@ class PathErrorNode:
         self._logged_reason = ""
         self._states = node.create_publisher(Float64MultiArray, topics.STATE.name, 10)
         self._diagnostics = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS.name, 1)
-        self._paths = MatchingSubscription(runtime, "path", _PATH_TYPES, self._on_path, raw=True)
-        self._poses = MatchingSubscription(runtime, "odom", _POSE_TYPES, self._on_pose)
+        self._paths = MatchingSubscription(
+            runtime, "path", _PATH_TYPES, self._on_path, depth=1, raw=True
+        )
+        # Poses queue up behind a long path: a lost state costs detection more than a late one.
+        self._poses = MatchingSubscription(runtime, "odom", _POSE_TYPES, self._on_pose, depth=10)
         runtime.log.info(f"measuring {self._poses.topic.name} against {self._paths.topic.name}")
 
     def run(self) -> None:
