@@ -19,7 +19,8 @@ MATCHED, WITHDRAWN = "matched", "withdrawn"
 
 SECONDS_OF_LAG = 0.1
 """The recorder hears a cause a moment before it hears the arbiter's answer."""
-_SECONDS_OF_A_LATE_TICK = 0.3
+SECONDS_OF_A_LATE_TICK = 0.3
+"""A live arbiter may take this long to publish what a timeout or its advisor has changed."""
 
 
 class AuthoritySwitch(NamedTuple):
@@ -225,7 +226,7 @@ def mismatches(reference: History, other: History) -> list[Mismatch]:
         level = 0
         for start, end in itertools.pairwise(times):
             level += steps[start]
-            if level and end - start > _SECONDS_OF_A_LATE_TICK:
+            if level and end - start > SECONDS_OF_A_LATE_TICK:
                 found.append(Mismatch(start, end, event, subject, level > 0))
     return sorted(found)
 

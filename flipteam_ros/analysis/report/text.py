@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from flipteam_ros.analysis.replay.history import SECONDS_OF_A_LATE_TICK
 from flipteam_ros.analysis.replay.summary import Json
 
 FLEET_COLUMNS = ("bag", "seconds", "autonomy", "switches", "stops", "followed", "ignored", "cost")
@@ -180,8 +181,8 @@ def _conditions(summary: Json) -> Iterator[tuple[str, str]]:
     seconds: dict[tuple[str, str], float] = defaultdict(float)
     for stretch in summary["conditions"]:
         seconds[stretch["condition"], stretch["origin"]] += stretch["duration"]
-    told = (f"{name} {total:.1f} s ({origin})" for (name, origin), total in seconds.items())
-    if seconds:
+    told = [f"{name} {s:.1f} s ({origin})" for (name, origin), s in seconds.items() if round(s, 1)]
+    if told:
         yield "Conditions", f"{', '.join(told):.300}"
     if forecasts := summary["forecasts"]:
         names = ", ".join(dict.fromkeys(stretch["condition"] for stretch in forecasts))
@@ -211,8 +212,9 @@ def _cost(cost: Json | None) -> str:
 def _recorded(recorded: Json) -> str:
     count, differences = len(recorded["switches"]), recorded["differences"]
     if recorded["same_switches"] and not differences:
-        rest = ", and the same advice and stops" if recorded["mismatches"] == [] else ""
-        return f"the same {count} switches as replayed{rest}"
+        rest = f"; advice and stops agree to within {SECONDS_OF_A_LATE_TICK} s"
+        all_agree = recorded["mismatches"] == []
+        return f"the same {count} switches as replayed{rest if all_agree else ''}"
     how = "at other times" if recorded["same_switches"] else "unlike the replay's"
     return f"{count} switches, {how}; {_differences(differences)}"
 
