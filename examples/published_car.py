@@ -41,7 +41,7 @@ POOR_DURATION, POOR_INTERVAL = 20.0, 60.0  # s, on average
 WORKLOAD, SWITCH_COST = 0.05, 0.5
 
 
-class Situation(NamedTuple):
+class Observation(NamedTuple):
     """What a policy may know."""
 
     offset: float
@@ -51,7 +51,7 @@ class Situation(NamedTuple):
     advice: Advice
 
 
-Policy = Callable[[Situation], bool]
+Policy = Callable[[Observation], bool]
 """Whether to ask the person for a change of authority."""
 
 
@@ -64,7 +64,7 @@ class Row(NamedTuple):
     asked: bool
 
 
-class Car(Listener):
+class PublishedCar(Listener):
     """Steered by whichever command the gate lets through."""
 
     def __init__(self) -> None:
@@ -73,9 +73,11 @@ class Car(Listener):
         self.command = 0.0
 
     def forward(self, now: int, source: str, values: tuple[float, ...], message: object) -> None:
+        """Take the steering angle from a command that the gate let through."""
         self.command = values[1]
 
     def move(self, curvature: float, wind: float) -> None:
+        """Drive on for one step."""
         for _ in range(SUBSTEPS):
             steering_rate = (self.command - self.state[2]) / STEERING_LAG
             slopes = vehicle_dynamics_st(self.state, [steering_rate, 0.0], CAR)
@@ -93,6 +95,7 @@ def smooth_noise(random: np.random.Generator, size: float, seconds: float) -> It
 
 
 def poor_spells(random: np.random.Generator) -> Iterator[bool]:
+    """For each step, whether the lane keeper is poor."""
     while True:
         for poor, mean in ((False, POOR_INTERVAL), (True, POOR_DURATION)):
             yield from itertools.repeat(poor, round(random.exponential(mean) / DT))
@@ -117,7 +120,7 @@ def drive(
         poor_spells(spells),
         strict=False,
     )
-    car = Car()
+    car = PublishedCar()
     gate = Gate(GateConfig(initial_authority=first, detect_conditions=True), car)
     if plans:
         gate.plans(0, plans)
@@ -136,8 +139,8 @@ def drive(
         gate.state(now, (measured, rate))
         gate.command(now, "autonomy", (SPEED, keeper))
         holder = gate.holder
-        situation = Situation(measured, rate, holder, time - changed_at, gate.status.advice)
-        if acts_at == math.inf and policy(situation):
+        known = Observation(measured, rate, holder, time - changed_at, gate.status.advice)
+        if acts_at == math.inf and policy(known):
             acts_at = time + REACTION * mind.lognormal(0, 0.3) - DT / 2
         asked = acts_at < math.inf and holder is Holder.AUTONOMY
         if time >= acts_at:
@@ -153,22 +156,24 @@ def drive(
     return rows
 
 
-def never(situation: Situation) -> bool:
+def never(known: Observation) -> bool:
+    """Leave authority where it started."""
     return False
 
 
-def follow_advice(situation: Situation) -> bool:
-    return situation.advice is not Advice.NONE
+def follow_advice(known: Observation) -> bool:
+    """Ask whenever the gate advises a change."""
+    return known.advice is not Advice.NONE
 
 
 def threshold(limit: float, look_ahead: float, hold: float) -> Policy:
     """Ask for help when the offset heads past a limit, and hand back after a while inside it."""
 
-    def policy(situation: Situation) -> bool:
-        is_far = abs(situation.offset + look_ahead * situation.rate) > limit
-        if situation.holder is Holder.AUTONOMY:
-            return is_far and situation.seconds_held >= MIN_DWELL - REACTION
-        return not is_far and situation.seconds_held >= hold
+    def policy(known: Observation) -> bool:
+        is_far = abs(known.offset + look_ahead * known.rate) > limit
+        if known.holder is Holder.AUTONOMY:
+            return is_far and known.seconds_held >= MIN_DWELL - REACTION
+        return not is_far and known.seconds_held >= hold
 
     return policy
 
@@ -209,6 +214,7 @@ def tune_threshold(minutes: float) -> tuple[float, float, float]:
 
 
 def main() -> None:
+    """Print the fit, and then a row of scores for each policy."""
     parser = argparse.ArgumentParser(description="Log, identify, plan and drive a published car.")
     parser.add_argument(
         "out", type=Path, metavar="FOLDER", help="for the log, the model and a plot"

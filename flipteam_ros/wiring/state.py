@@ -132,6 +132,7 @@ class _RecentSamples:
         self._sizes: list[int] = []
 
     def add(self, time: float, sample: _Sample, dt: float, steps_back: int) -> None:
+        """Keep a sample, and forget those that are too old or lie before a gap."""
         sizes = [len(value) for value in sample.values() if isinstance(value, np.ndarray)]
         if self._times:
             interval = time - self._times[-1]

@@ -206,6 +206,7 @@ class _Parser:
         self._calls: list[str] = []
 
     def parse(self) -> _Node:
+        """The whole text as a tree. Raises `TermError`."""
         tree = self._field(self._rest) if self._is_field(self._rest) else self._sum()
         if self._rest:
             raise TermError(f"{self._rest!r:.40} is left over: join the parts with + or -")
