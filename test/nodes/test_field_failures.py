@@ -66,7 +66,8 @@ def test_a_lock_publishes_a_stop_and_its_release_replays_nothing(graph):
 
 def test_a_lock_latched_before_the_start_holds_and_plain_publishers_are_still_heard(graph):
     graph.publisher(Bool, "e_stop", LATCHED, subscribers=0).publish(Bool(data=True))
-    rig = Rig(graph, PATIENT | LOCK)
+    # During the wait, another publisher's false would not count.
+    rig = Rig(graph, PATIENT | LOCK | {"lock_wait": 0.0})
     graph.wait(lambda: "locked by e_stop" in rig.authority.reason, "the lock")
     rig.drive("human/cmd_vel", stamped(0.7))
     assert rig.next_speeds() == {0}
