@@ -11,13 +11,13 @@ from pathlib import Path
 
 import numpy as np
 from geometry_msgs.msg import Twist
-from rclpy.serialization import serialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 from relay_probe import Probed
 
 from flipteam_ros.files.progress import show_progress
 from flipteam_ros.game import load_problem, save_plan, solve
 from flipteam_ros.isolation import private_domain
-from flipteam_ros.msg import Intervention, Plan
+from flipteam_ros.msg import Conditions, Intervention, Plan
 from flipteam_ros.nodes.plan_message import plan_message
 from flipteam_ros.nodes.runtime import Runtime, latched, start_node
 from flipteam_ros.resources import resource_path
@@ -31,8 +31,8 @@ USUAL_LOAD, OTHER_LOADS = (100, 10), ((1000, 10), (100, 100))
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="parts to run")
-    parser.add_argument("--rounds", type=int, default=15, help="of one second for each node")
-    parser.add_argument("--commands", type=int, default=1_000_000, help="for the memory run")
+    parser.add_argument("--rounds", type=int, default=20, help="of one second for each node")
+    parser.add_argument("--commands", type=int, default=250_000, help="for the memory run")
     parser.add_argument("--baseline", metavar="DIR", help="another checkout, to idle beside this")
     options = parser.parse_args()
     with ExitStack() as stack:
@@ -113,7 +113,9 @@ def compare(nodes: dict[str, Probed], rate: int, state_rate: int, rounds: int) -
             cpu[name] += (node.cpu_seconds() - before) / rounds
     print(f"\n{rate} commands and {state_rate} states a second")
     for name in nodes:
-        print(f"  {name:10} {summary(latencies[name])}, CPU {cpu[name]:.1%}")
+        print(
+            f"  {name:10} {summary(latencies[name])}, CPU {cpu[name] * 1e6 / rate:.0f} us a command"
+        )
     for name in [name for name in nodes if name != "arbiter"]:
         latency = percentile(latencies["arbiter"], 50) / percentile(latencies[name], 50)
         load = cpu["arbiter"] / cpu[name]
@@ -129,6 +131,9 @@ def time_planning(runtime: Runtime, node: Probed, rounds: int) -> None:
     plans = [solved("demo", override_probability=p) for p in (0.6, 0.7)]
     messages = [serialize_message(plan_message(plan, stamp)) for plan in plans]
     (condition,) = plans[0].conditions
+    told: list[bytes] = []
+    topic = f"{node.namespace}/authority/conditions"
+    runtime.node.create_subscription(Conditions, topic, told.append, latched(), raw=True)
     publisher.publish(messages[1])
     node.stream(100, 3, 10, condition)
     alone, flowing, loading = [], [], []
@@ -138,8 +143,9 @@ def time_planning(runtime: Runtime, node: Probed, rounds: int) -> None:
         flowing += node.stream(1000, 0.3, 10, condition)
         publisher.publish(messages[number % 2])
         loading += node.stream(1000, 0.1, 10, condition)
-    if len(node.processes()) < 2:
-        raise SystemExit("the arbiter has loaded no plan")
+    last = deserialize_message(told[-1], Conditions)
+    if condition not in last.names or not last.forecast or last.origin != Conditions.INFERRED:
+        raise SystemExit(f"the arbiter did not use the plan, states and forecasts: {last}")
     print(f"\n1000 commands a second, and plans of {len(messages[0]) / 1e3:.0f} kB")
     print(f"  {'commands alone':38} {summary(alone)}")
     cases = {"with 10 states and 10 forecasts": flowing, "and in the 0.1 s after a plan": loading}
