@@ -286,7 +286,7 @@ def _fit_holder(
     if not fits:
         never = f"the data cannot determine the closed loop of {who}, who never drives: record both"
         raise UndeterminedError(next(iter(obstacles), never))
-    notes.extend(obstacles)
+    notes.extend(f"{obstacle}. Until then the default one stands in" for obstacle in obstacles)
     if "" not in fits:
         best = next(iter(fits))
         notes.append(f"the default closed loop of {who} is taken from {best}")
