@@ -36,6 +36,7 @@
 
 /**/flipteam_vehicle:
   ros__parameters:
+    seed: 14
     duration: 45.0
     model: bicycle
     gust: {interval: 5.0, size: [0.05, 0.025]}

@@ -35,11 +35,13 @@ class LiveStatus:
         for switch in logbook.switches[self._switches_told :]:
             self.say(f"{switch.time:5.1f} s  -> {switch.to.value}: {switch.reason}")
         self._switches_told = len(logbook.switches)
-        if logbook.advice not in (Advice.NONE, self._advice_told):
+        # Until the controller has started, the arbiter rightly calls for a driver.
+        advice = logbook.advice if logbook.steps else Advice.NONE
+        if advice not in (Advice.NONE, self._advice_told):
             # The reason begins with that of the last switch, which is old news.
             news = reason.split("; ")[1:]
-            self.say(f"{logbook.time:5.1f} s  {'; '.join([ADVICE_WORDS[logbook.advice], *news])}")
-        self._advice_told = logbook.advice
+            self.say(f"{logbook.time:5.1f} s  {'; '.join([ADVICE_WORDS[advice], *news])}")
+        self._advice_told = advice
         if logbook.view is None:
             return
         line = self._line(logbook.view, stopped)

@@ -90,6 +90,7 @@ def test_by_default_the_driver_is_asked_to_take_the_mapped_stretch_before_it_beg
     assert first["time"] < mapped.start + load_drive(DEMO_FILE).problem.reaction_time
     assert "faded lanes in" in err
     assert re.search("s  please take over; noticed: .*faded_lanes is forecast", err)
+    assert "there is no plan" not in err
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
