@@ -137,7 +137,7 @@ def time_planning(runtime: Runtime, node: Probed, rounds: int) -> None:
     publisher.publish(messages[1])
     node.stream(100, 3, 10, condition)
     alone, flowing, loading = [], [], []
-    for number in range(rounds * 3):
+    for number in range(rounds * 2):
         node.stream(1000, 0.1, 0)
         alone += node.stream(1000, 0.3, 0)
         flowing += node.stream(1000, 0.3, 10, condition)

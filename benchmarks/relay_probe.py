@@ -89,7 +89,7 @@ class Probed:
 
     def send_forecast(self, condition: str) -> None:
         start, length = self._chance.uniform(1, 8), self._chance.uniform(1, 7)
-        changes = {start: condition, start + length: "default"}
+        changes = {0.0: "default", start: condition, start + length: "default"}
         message = Forecast(
             changes=[ConditionChange(seconds=when, condition=to) for when, to in changes.items()]
         )
