@@ -266,7 +266,9 @@ class Scene:
     def _repeat_an_old_hand_back(self):
         if self._old_hand_back:
             self._old_hand_back.attempt = self.random.choice([1, 2])
-            self.note("deed", f"an old hand-back comes again, as {self._old_hand_back.attempt}")
+            age = (milliseconds() - milliseconds(self._old_hand_back.header.stamp)) / 1000
+            attempt = self._old_hand_back.attempt
+            self.note("deed", f"a hand-back of {age} s ago comes again, as attempt {attempt}")
             self._console.publisher.publish(self._old_hand_back)
 
     def _send_switch(self):

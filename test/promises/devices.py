@@ -149,8 +149,7 @@ class Console(Device):
         world.gate.intervention(world.now, False, 1, delivery)
 
     def arbiter_starts(self, world):
-        # DDS gives a new subscription nothing that was sent before it. The repeats go on.
-        self._sent = ()
+        world.elapse(1)
         if self._skew:
             # No gate can tell that a message is late by a wrong clock that it has never read.
             self._send_takeover(world)

@@ -90,7 +90,7 @@ def setups(handback, large=False):
             lock_wait=500,
         )
 
-    def console(presses, attempts, **options):
+    def console(presses, attempts, restarts=0, **options):
         return stamped(
             robot(STICK, STEADY_NAV, tick=COARSE),
             lambda: [
@@ -99,7 +99,7 @@ def setups(handback, large=False):
                 d.Console(presses, attempts, **options),
             ],
             steps=0,
-            restarts=more,
+            restarts=restarts,
         )
 
     def slow_link(**options):
@@ -181,6 +181,7 @@ def setups(handback, large=False):
         ),
         "console repeats": console(1, 3),
         "console presses": console(2, 1 + more),
+        "console and a restart": console(1, 2 + more, restarts=1),
         "console with a wrong clock": console(2, 1, skew=3600 * 10**9),
         "switch on a slow link": slow_link(),
         "pad on a slow link": slow_link(is_pad=True),
