@@ -148,7 +148,9 @@ def values_of(plans: PlanSet) -> EndlessValues | None:
     return values if in_order else None
 
 
-def best_change(handoff: Floats, override: Floats, sizes: Floats) -> tuple[Indices, Floats]:
+def best_change(
+    handoff: Floats | float, override: Floats | float, sizes: Floats | float
+) -> tuple[Indices, Floats]:
     """The actions and their margins, from what a handoff and an override would save."""
     overrides = override > handoff + _ROUNDING * sizes
     margins = select(overrides, override, handoff)
