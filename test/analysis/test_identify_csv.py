@@ -120,7 +120,9 @@ def test_a_repeated_name_means_the_first_column(identify):
 def test_the_flags_value_for_autonomy_can_be_given(identify):
     modes = CLEAN.replace("True", "2.0").replace("False", "0", 60).replace("False", "1")
     assert "--autonomy-value" in identify(modes)
-    assert identify(modes, "--autonomy-value", "2") == identify(CLEAN)
+    fit = identify(modes, "--autonomy-value", "2")
+    fit["notes"].remove("auto = 0 or 1 was taken to mean that the human drives")
+    assert fit == identify(CLEAN)
     assert "is never 3: give --autonomy-value one of 0, 1" in identify(
         modes, "--autonomy-value", "3"
     )
