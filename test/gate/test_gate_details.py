@@ -57,6 +57,17 @@ class TestLocks:
         words = ("a", False), ("a", True), ("b", False), ("a", False), ("b", True), ("a", False)
         assert not is_engaged_after(*((*word, None) for word in words))
 
+    @pytest.mark.parametrize(("false_sent", "stays"), [(94, True), (96, False)])
+    def test_a_latched_true_is_as_old_as_its_stamp(self, false_sent, stays):
+        lock, now = Lock(LockConfig("e_stop", 255), start_wait=0), 100 * SECOND
+        lock.hear(now, True, Delivery("a", 95 * SECOND, now, latched=True))
+        lock.hear(now, False, Delivery("b", false_sent * SECOND, now))
+        assert lock.engaged(now) is stays
+
+    @pytest.mark.parametrize(("sent", "received"), [(None, 9), (9, None), (None, None), (9, 5)])
+    def test_a_message_has_no_age_unless_its_times_tell_one(self, sent, received):
+        assert Delivery("a", sent, received).age == 0
+
     def test_a_streamed_true_takes_no_more_memory_in_time(self):
         lock, sizes = Lock(LockConfig("e_stop", 255), start_wait=0), set()
         for now in range(1000 * SECOND, 1600 * SECOND, SECOND):
@@ -229,6 +240,15 @@ def test_every_command_of_a_stream_carries_its_own_message():
     for message in "abc":
         bench.after(0.05).do("command", "human", (1.0,), message)
     assert bench.messages == ["a", "b", "c"]
+
+
+def test_the_status_names_autonomy_at_its_first_command_after_a_hand_back():
+    bench = steady()
+    bench.send("human", 1.0)
+    bench.do("hand_back")
+    bench.shows(holder=AUTONOMY, source="human")
+    assert bench.send("autonomy", 2.0) == [("autonomy", 2.0)]
+    bench.shows(source="autonomy")
 
 
 def test_a_stop_needs_the_very_next_tick():
