@@ -26,7 +26,7 @@ _TAKEOVER_REASONS = {
 _REFUSALS = {
     Meaning.UNTOUCHED: "`takeover` comes from a switch, which must turn true and back "
     "(for a button, set takeover_input)",
-    Meaning.OVERTAKEN: "it was asked for before the last takeover",
+    Meaning.OVERTAKEN: "it was asked for before the last takeover or start",
 }
 
 
@@ -118,6 +118,9 @@ class Gate:
 
     def start(self, now: int) -> None:
         """The inputs are only now being connected, and may bring what was said before."""
+        # The last run may have seen a takeover, so no hand-back from before now can be trusted.
+        self._takeover_at = now
+        self._interventions.note_takeover()
         self._flag.just_started.feed(now)
         if self.config.lock_wait:
             for lock in self._ranking.locks.values():

@@ -126,7 +126,7 @@ def test_a_false_that_was_sent_before_a_takeover_is_refused(before):
     sent = bench.now + 1
     bench.after(1).do("take_over")
     assert flag(bench, False, 0.1, sent=sent) is HUMAN
-    bench.shows(refusal="it was asked for before the last takeover")
+    bench.shows(refusal="it was asked for before the last takeover or start")
 
 
 @by_every_route
@@ -136,6 +136,16 @@ def test_no_repeat_of_a_hand_back_undoes_a_takeover_and_a_new_request_counts(tak
     assert attempt(bench, 1, skew=skew) is AUTONOMY
     take_over(bench.after(0.05))
     assert {attempt(bench, n, 0.1 + n / 200, skew=skew) for n in range(2, 20)} == {HUMAN}
+    assert attempt(bench, 1, 0.1, skew=skew) is AUTONOMY
+
+
+@pytest.mark.parametrize("first_heard", [2, 5, 20])
+@pytest.mark.parametrize("skew", [0, -3600, 3600, -5, 5])
+def test_no_repeat_of_a_hand_back_outlasts_a_restart_and_a_new_request_counts(first_heard, skew):
+    bench = ready()
+    bench.do("start")
+    attempt(bench, first_heard, 0.05, skew=skew)
+    assert {attempt(bench, first_heard + n, 0.1, skew=skew) for n in range(1, 9)} == {HUMAN}
     assert attempt(bench, 1, 0.1, skew=skew) is AUTONOMY
 
 

@@ -54,6 +54,13 @@ class FalseAfterAGapHandsBack(Gate):
         self.stream.feed(now)
 
 
+class StartVoidsNoHandBack(Gate):
+    def start(self, now):
+        before = self._takeover_at
+        super().start(now)
+        self._takeover_at = before
+
+
 class EveryRepeatHandsBack(Gate):
     def intervention(self, now, hands_back, attempt, delivery):
         super().intervention(now, hands_back)
@@ -140,6 +147,7 @@ FAULTS = {
     "a repeated false undoes a takeover": Fault(EveryFalseHandsBack, "switch", 2),
     "a false after a gap undoes a takeover": Fault(FalseAfterAGapHandsBack, "switch", 2),
     "a late repeat undoes a takeover": Fault(EveryRepeatHandsBack, "console repeats", 2),
+    "a repeat hands back after a restart": Fault(StartVoidsNoHandBack, "console and a restart", 2),
     "a button left on hands back after a restart": Fault(ButtonsStartReleased, "pad", 2),
     "a switch left on hands back after a restart": Fault(SwitchStartsTrue, "switch", 2),
     "a takeover from the human is forgotten": Fault(
