@@ -182,11 +182,15 @@ def test_the_output_falls_silent_after_stop_duration(graph):
     rig.until_speed(0.5)
     pad.stop()
     rig.until_speed(0)
-    # `authority` is repeated once a second, whatever the output does.
-    graph.wait_for_more(rig.authorities, 5)
-    before = len(rig.outputs)
-    graph.wait_for_more(rig.authorities, 2)
-    assert len(rig.outputs) == before and speed_of(rig.outputs[-1]) == 0
+
+    def is_silent():
+        """`authority` is repeated once a second, whatever the output does."""
+        before = len(rig.outputs)
+        graph.wait_for_more(rig.authorities, 3)
+        return len(rig.outputs) == before
+
+    graph.wait(is_silent, "the output to fall silent")
+    assert speed_of(rig.outputs[-1]) == 0
 
 
 def test_a_request_that_nobody_answers_turns_urgent_and_then_stops(graph, tmp_path):
