@@ -3,7 +3,7 @@
 import signal
 
 from arbiter_rig import PATIENT, Rig, speed_of, stamped, twist
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import Twist, TwistStamped
 from ros_harness import LATCHED
 from sensor_msgs.msg import Joy
 from std_msgs.msg import Bool, Float64MultiArray, String
@@ -177,8 +177,9 @@ def test_a_bump_within_the_deadband_takes_nothing_over(graph):
 
 
 def test_the_output_falls_silent_after_stop_duration(graph):
+    # It drives from the start, as the first stops may be over before DDS has found the probe.
+    pad = graph.stream(graph.publisher(TwistStamped, "human/cmd_vel", subscribers=0), stamped(0.5))
     rig = Rig(graph, {"stop_duration": 3.0})
-    pad = rig.drive("human/cmd_vel", stamped(0.5))
     rig.until_speed(0.5)
     pad.stop()
     rig.until_speed(0)

@@ -13,6 +13,8 @@ from flipteam_ros.msg import Intervention
 
 TRUE, FALSE = Bool(data=True), Bool(data=False)
 LOCK = {"locks.e_stop.topic": "e_stop", "locks.e_stop.priority": 255}
+# A single hand-back must not depend on how soon DDS finds autonomy.
+READY = PATIENT | {"topics.autonomy.idles": True}
 DRIVING = PATIENT | {"initial_authority": "autonomy"}
 
 
@@ -105,11 +107,12 @@ def test_a_switch_that_repeats_false_undoes_no_takeover_until_it_is_turned(graph
 
 def test_a_switch_latched_on_true_holds_across_a_restart(graph):
     switch = latch(graph, "takeover", TRUE)
-    parameters = PATIENT | {"handback": "on_silence", "takeover_input": "switch"}
+    parameters = READY | {"handback": "on_silence", "takeover_input": "switch"}
     rig = Rig(graph, parameters | {"initial_authority": "autonomy"})
     rig.until(mode="human", switches=1)
     rig.drive("autonomy/cmd_vel", stamped(2))
     assert rig.next_speeds() == {0}
+    graph.wait(lambda: switch.get_subscription_count() == 2, "both subscriptions")
     switch.publish(FALSE)
     rig.until_speed(2)
 
@@ -123,7 +126,7 @@ def test_a_switch_latched_on_false_hands_nothing_back(graph):
 
 
 def test_a_toggle_left_on_hands_nothing_back_after_a_restart(graph):
-    parameters = PATIENT | {"joy.handback_button": 0}
+    parameters = READY | {"joy.handback_button": 0}
     rig = Rig(graph, parameters)
     rig.drive("autonomy/cmd_vel", stamped(2))
     pad = rig.drive("joy", Joy(buttons=[0]))

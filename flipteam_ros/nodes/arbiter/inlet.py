@@ -289,8 +289,11 @@ class Inlet:
 
     def _delivery(self, info: Mapping[str, Any], latched: bool) -> Delivery:
         sender = info.get("publisher_gid") and info["publisher_gid"]["data"]
+        # Not for a switch, whose latched true and nameless false must count as one sender's.
+        if not sender and latched and self.entry.kind is InputKind.LOCK:
+            sender = self._only_latched_publisher()
         return Delivery(
-            sender=sender or (self._only_latched_publisher() if latched else None),
+            sender=sender or None,
             sent=info.get("source_timestamp") or None,
             # Not DDS's own time of arrival, which leaves out the wait for this callback.
             received=time.time_ns(),
