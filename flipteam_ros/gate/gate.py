@@ -229,6 +229,11 @@ class Gate:
         self._ranking.locks[name].hear(now, engaged, delivery)
         self._settle(now)
 
+    def expect_latched(self, now: int, name: str, is_unheard: bool) -> None:
+        """Whether that lock has a latched publisher yet to be heard, for which a start waits."""
+        if self._ranking.locks[name].expect_latched(now, is_unheard):
+            self._settle(now)
+
     def heartbeat(self, now: int, name: str) -> None:
         """That source is alive."""
         self._ranking.sources[name].heartbeat.feed(now)

@@ -9,6 +9,8 @@ from flipteam_ros.gate.delivery import BySender, Delivery, SenderClocks
 from flipteam_ros.gate.watchdog import Watchdog
 
 _STAMPS_KEPT = 128
+# After a kill, Fast DDS can take 3 s to bring a latched value. A publisher may also have none.
+_START_WAITS_FOR_A_KNOWN_PUBLISHER = 5
 
 
 class Lock:
@@ -20,6 +22,8 @@ class Lock:
         self.arrivals = Watchdog(config.timeout)
         self.start_wait = Watchdog(start_wait)
         """Runs while a latched value may still be on its way."""
+        self.publisher_wait = Watchdog(_START_WAITS_FOR_A_KNOWN_PUBLISHER * start_wait)
+        """Runs on from there while a latched publisher has been found, and not heard."""
         self._must_be_heard = config.timeout > 0
         self._clocks = SenderClocks()
         self._trues: BySender[float] = BySender()
@@ -33,15 +37,29 @@ class Lock:
         """Whether it blocks sources of lower priority."""
         return (
             bool(self._trues)
-            or not self.start_wait.expired(now)
+            or self._is_starting(now)
             or (self._must_be_heard and self.arrivals.expired(now))
         )
 
     def describe(self, now: int) -> str:
         """Why it blocks a source, to follow that source's name."""
-        if self._trues or self.start_wait.expired(now):
+        if self._trues or not self._is_starting(now):
             return f"is locked by {self.name}"
         return f"waits for a latched value of {self.name}"
+
+    def expect_latched(self, now: int, is_unheard: bool) -> bool:
+        """Prolong a wait that still runs, and never begin one. Return whether that changed it."""
+        was_unheard = not self.publisher_wait.expired(now)
+        if is_unheard == was_unheard or not self._is_starting(now):
+            return False
+        if is_unheard:
+            self.publisher_wait.feed(now)
+        else:
+            self.publisher_wait.expire()
+            if self.start_wait.expired(now):
+                # A publisher that was this slow may have more of its history to come.
+                self.start_wait.feed(now)
+        return True
 
     def hear(self, now: int, engaged: bool, delivery: Delivery) -> None:
         """Note a word from one of the lock's publishers."""
@@ -54,6 +72,9 @@ class Lock:
             self._hear_true(sent_at, delivery)
         elif sent_at >= self._trues.get(delivery.sender, sent_at):
             self._hear_false(now, sent_at, delivery.sender)
+
+    def _is_starting(self, now: int) -> bool:
+        return not (self.start_wait.expired(now) and self.publisher_wait.expired(now))
 
     def _hear_latched(self, now: int, engaged: bool, delivery: Delivery) -> None:
         """Its order among other senders' words is unknown, so a false ends only its own true."""
@@ -71,7 +92,7 @@ class Lock:
             self._stamps_of_trues.append(delivery.sent)
 
     def _hear_false(self, now: int, sent_at: float, sender: Hashable) -> None:
-        is_starting = not self.start_wait.expired(now)
+        is_starting = self._is_starting(now)
         is_change = sender in self._trues
         if sender is not None and not is_change:
             is_repeat = sender in self._said_false and not self._trues

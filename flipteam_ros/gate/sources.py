@@ -204,7 +204,7 @@ class Ranking:
         for source in self.sources.values():
             yield from (source.arrivals, source.heartbeat)
         for lock in self.locks.values():
-            yield from (lock.arrivals, lock.start_wait)
+            yield from (lock.arrivals, lock.start_wait, lock.publisher_wait)
 
     def forget(self) -> None:
         """Let nothing heard so far count as fresh."""

@@ -119,7 +119,58 @@ def test_a_restart_does_not_let_a_repeated_false_end_a_latched_true(sender, stay
     assert panel.says(sender, False) is stays
 
 
+def found_a_latched_publisher():
+    panel = Panel()
+    panel.do("start")
+    panel.after(0.5).do("expect_latched", "e_stop", True)
+    return panel
+
+
+@pytest.mark.parametrize("delay", [0.6, 3, 5])
+def test_a_start_waits_for_the_value_of_a_latched_publisher_that_is_slow(delay):
+    panel = found_a_latched_publisher()
+    assert panel.after(delay).send("human", 0.7) == []
+    panel.shows(stop_reason="human waits for a latched value of e_stop")
+    panel.says("operator", True, age=60, latched=True, after=0)
+    panel.do("expect_latched", "e_stop", False)
+    assert panel.after(10).send("human", 0.7) == []
+
+
+def test_a_latched_publisher_with_no_value_holds_a_start_for_five_waits_and_no_more():
+    panel = found_a_latched_publisher()
+    for _ in range(50):
+        panel.after(0.1).do("expect_latched", "e_stop", True)
+        assert panel.send("human", 0.7) == []
+    for is_unheard in (True, False, True):
+        panel.after(1e-9).do("expect_latched", "e_stop", is_unheard)
+        assert panel.send("human", 0.7) == [("human", 0.7)]
+
+
+@pytest.mark.parametrize(("delay", "rest"), [(0.2, 0.3), (3, 1)])
+def test_a_prompt_value_adds_no_wait_and_a_slow_one_leaves_time_for_more(delay, rest):
+    panel = found_a_latched_publisher()
+    panel.says("operator", False, age=60, latched=True, after=delay)
+    panel.do("expect_latched", "e_stop", False)
+    assert panel.after(rest).send("human", 0.7) == []
+    assert panel.after(1e-9).send("human", 0.7) == [("human", 0.7)]
+
+
+def test_a_switch_at_rest_that_is_first_heard_in_the_longer_wait_releases_nothing():
+    panel = found_a_latched_publisher()
+    panel.says("switch", False, after=2), panel.says("operator", True, age=60, latched=True)
+    panel.do("expect_latched", "e_stop", False)
+    assert panel.says("switch", False, after=10)
+
+
+def test_a_latched_publisher_that_comes_after_the_start_stops_nothing():
+    panel = Panel()
+    panel.do("start")
+    panel.after(1.1).do("expect_latched", "e_stop", True)
+    assert panel.send("human", 0.7) == [("human", 0.7)]
+
+
 def test_the_wait_can_be_turned_off():
     panel = Panel(lock_wait=0)
     panel.do("start")
+    panel.do("expect_latched", "e_stop", True)
     assert panel.send("human", 0.7) == [("human", 0.7)]

@@ -74,6 +74,17 @@ def test_a_latched_lock_that_is_found_late_with_the_first_source_is_waited_for(g
     assert any("waits for a latched value" in a.reason for a in rig.authorities[before:])
 
 
+def test_a_start_waits_past_lock_wait_for_a_latched_publisher_that_is_yet_to_be_heard(graph):
+    latch(graph, "e_stop", FALSE)
+    slow = graph.publisher(Bool, "e_stop", LATCHED, subscribers=0)
+    graph.stream(graph.publisher(TwistStamped, "autonomy/cmd_vel", subscribers=0), stamped(2))
+    rig = Rig(graph, DRIVING | LOCK | {"lock_wait": 3.0})
+    graph.wait(lambda: len(rig.outputs) > 100, "five seconds of output")
+    slow.publish(TRUE)
+    until_locked(rig)
+    assert set(map(speed_of, rig.outputs)) == {0}
+
+
 def test_a_lock_hears_every_word_while_a_best_effort_publisher_joins(graph):
     rig = driving(graph, LOCK)
     operator = graph.publisher(Bool, "e_stop")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, cast
 
 from rclpy.context import Context
@@ -94,7 +94,8 @@ class Inlet:
         """What was wrong with the last message."""
         self.on_first_publisher: Callable[[], None] | None = None
         """Called once, before any message is handed on."""
-        self._latched_words = 0
+        self._latched_senders: deque[object] = deque(maxlen=_EVENT_DEPTH)
+        """Who has been heard latched: each sender once, and a None for each word with no name."""
         self._runtime, self._is_raw, self._now, self._spare = runtime, is_raw, now, spare
         self._problems = endpoints.PeerProblems(
             lambda line: runtime.log.error(f"{self.topic}: {line}")
@@ -116,8 +117,10 @@ class Inlet:
         return self._problems.lines
 
     def awaits_history(self) -> bool:
-        """Whether a latched publisher has been found whose value has not come."""
-        return len(self._latched_publishers()) > self._latched_words
+        """Whether the last review found a latched publisher whose value has not come."""
+        latched = _latched(self._publishers.values())
+        unheard = [gid for gid in latched if gid not in self._latched_senders]
+        return len(unheard) > self._latched_senders.count(None)
 
     def watch_publishers(self) -> None:
         """Cheap enough for every tick, so that a publisher that starts late is heard soon."""
@@ -279,7 +282,8 @@ class Inlet:
             # The events executor passes the message and its info as one tuple, and Humble no info.
             message, info, *_ = *(taken[0] if isinstance(taken[0], tuple) else taken), {}
             delivery = self._delivery(info, latched)
-            self._latched_words += latched
+            if latched and (not delivery.sender or delivery.sender not in self._latched_senders):
+                self._latched_senders.append(delivery.sender)
             if latched or not self._is_duplicate(delivery):
                 deliver((message, delivery))
 
@@ -303,15 +307,8 @@ class Inlet:
 
     def _only_latched_publisher(self) -> bytes | None:
         """Before Kilted, rclpy does not say who sent a message."""
-        gids = self._latched_publishers()
+        gids = _latched(self._graph.publishers())
         return gids[0] if len(gids) == 1 else None
-
-    def _latched_publishers(self) -> list[bytes]:
-        return [
-            bytes(publisher.endpoint_gid)
-            for publisher in self._graph.publishers()
-            if publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
-        ]
 
     def _is_duplicate(self, delivery: Delivery) -> bool:
         """A reliable publisher reaches both the reliable and the best-effort subscription."""
@@ -320,6 +317,14 @@ class Inlet:
         is_known = (delivery.sender, delivery.sent) in self._recent
         self._recent.append((delivery.sender, delivery.sent))
         return is_known
+
+
+def _latched(publishers: Iterable[TopicEndpointInfo]) -> list[bytes]:
+    return [
+        bytes(publisher.endpoint_gid)
+        for publisher in publishers
+        if publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+    ]
 
 
 def wait_out_late_discovery(inlets: list[Inlet], gate: Gate, now: Callable[[], int]) -> None:
@@ -331,7 +336,11 @@ def wait_out_late_discovery(inlets: list[Inlet], gate: Gate, now: Callable[[], i
     locks = [inlet for inlet in inlets if inlet.entry.kind is InputKind.LOCK]
 
     def start_again() -> None:
-        if not any(source.heard for source in sources) and any(map(Inlet.awaits_history, locks)):
+        if any(source.heard for source in sources):
+            return
+        for lock in locks:
+            lock.review_publishers()
+        if any(map(Inlet.awaits_history, locks)):
             gate.start(now())
 
     for source in sources:

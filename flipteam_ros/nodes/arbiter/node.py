@@ -30,7 +30,7 @@ from flipteam_ros.nodes.plan_message import plan_message
 from flipteam_ros.nodes.runtime import Runtime, latched, resolve, start_node
 from flipteam_ros.parameters import naming_files
 from flipteam_ros.wiring import keys, topics
-from flipteam_ros.wiring.inputs import inputs
+from flipteam_ros.wiring.inputs import InputKind, inputs
 from flipteam_ros.wiring.settings import ARBITER_NODE, Settings, read_settings
 
 _SECONDS_BETWEEN_REPORTS = 1.0
@@ -146,6 +146,10 @@ class Arbiter(Listener):
         self._announcer.announce_changes(now)
         for inlet in self._inlets:
             inlet.watch_publishers()
+            if inlet.entry.kind is InputKind.LOCK:
+                self._gate.expect_latched(
+                    self._clock.now(), inlet.entry.name, inlet.awaits_history()
+                )
 
     def _report(self) -> None:
         self._announcer.repeat(self._clock.now())
