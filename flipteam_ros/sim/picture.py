@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 Value = TypeVar("Value", bound=Hashable)
 
-_MOST_LABELLED_ADVICE = 8
+_SHARE_OF_A_LETTER = 0.01
 _SHORTEST_LABELLED_SHARE = 0.1
 _MODE_WORDS = {Mode.TOLD: "announced", Mode.FORECAST: "on the map", Mode.HIDDEN: "unannounced"}
 _BELIEF_STYLES = ("-", "--", ":", "-.")
@@ -141,15 +141,19 @@ def _draw_beliefs(axes: "Axes", world: World, estimates: Sequence[ConditionEstim
 
 def _draw_advice(axes: "Axes", world: World, steps: Sequence[Step]) -> None:
     advised = [span for span in _spans([s.advice for s in steps]) if span[2] is not Advice.NONE]
-    for start, end, advice in advised:
+    starts = [start for start, _, _ in advised] + [len(steps)]
+    free_from = 0.0
+    for (start, end, advice), following in zip(advised, starts[1:], strict=True):
         colour = COLOURS[Holder.AUTONOMY if advice is Advice.HAND_BACK else Holder.HUMAN]
         axes.axvspan(start * world.dt, end * world.dt, color=colour, alpha=0.55, linewidth=0)
-        if len(advised) <= _MOST_LABELLED_ADVICE:
-            words = ADVICE_WORDS[advice]
-            if end > (1 - 2 * _SHORTEST_LABELLED_SHARE) * len(steps):
-                axes.text(start * world.dt, 0.45, f"{words} ", ha="right", va="center", c=colour)
-            else:
-                axes.text(end * world.dt, 0.45, f" {words}", va="center", c=colour)
+        words = ADVICE_WORDS[advice]
+        width = len(words) * _SHARE_OF_A_LETTER * len(steps)
+        fits_after = end + width <= following
+        if fits_after:
+            axes.text(end * world.dt, 0.45, f" {words}", va="center", c=colour)
+        elif start - width >= free_from:
+            axes.text(start * world.dt, 0.45, f"{words} ", ha="right", va="center", c=colour)
+        free_from = end + width * fits_after
     _make_a_strip(axes, "advice")
 
 
