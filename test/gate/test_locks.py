@@ -119,8 +119,8 @@ def test_a_restart_does_not_let_a_repeated_false_end_a_latched_true(sender, stay
     assert panel.says(sender, False) is stays
 
 
-def found_a_latched_publisher():
-    panel = Panel()
+def found_a_latched_publisher(**config):
+    panel = Panel(**config)
     panel.do("start")
     panel.after(0.5).do("expect_latched", "e_stop", True)
     return panel
@@ -153,6 +153,13 @@ def test_a_prompt_value_adds_no_wait_and_a_slow_one_leaves_time_for_more(delay, 
     panel.do("expect_latched", "e_stop", False)
     assert panel.after(rest).send("human", 0.7) == []
     assert panel.after(1e-9).send("human", 0.7) == [("human", 0.7)]
+
+
+def test_a_tick_is_due_when_the_wait_that_follows_a_slow_value_ends():
+    panel = found_a_latched_publisher(stop_duration=0.1)
+    panel.tick(), panel.after(3).tick()
+    panel.do("expect_latched", "e_stop", False)
+    assert panel.gate.next_tick(panel.now) == panel.now + SECOND + 1
 
 
 def test_a_switch_at_rest_that_is_first_heard_in_the_longer_wait_releases_nothing():
