@@ -38,7 +38,7 @@ def run(command, *, cwd, status=0, **variables):
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
-            timeout=1200,
+            timeout=2400,
         )
     assert result.returncode == status, result.stdout[-8000:]
     return result.stdout

@@ -3,6 +3,16 @@ from installing import OFFLINE_ONLY, ROOT, Environment, copy_checkout, find_pyth
 
 pytestmark = pytest.mark.install
 
+_SURFACE = "test/compatibility/test_public_surface.py::test_what_was_released_is_still_there"
+# These kinds of released name are read from the nodes and their messages.
+WITHOUT_ROS = [
+    "--ignore=test/nodes",
+    *(
+        f"--deselect={_SURFACE}[{kind}]"
+        for kind in ("flags", "json_keys", "parameters", "messages")
+    ),
+]
+
 
 def oldest_pins(folder):
     """The oldest versions, and the usual pins for all else."""
@@ -20,6 +30,7 @@ def test_the_offline_tests_pass_on_python_3_10_and_numpy_1_21_with_no_ros(tmp_pa
     source = copy_checkout(tmp_path / "source")
     environment.install(
         f"{source}[cluster]",
+        "commonroad-vehicle-models",
         "hypothesis",
         "playwright",
         "pytest",
@@ -27,4 +38,4 @@ def test_the_offline_tests_pass_on_python_3_10_and_numpy_1_21_with_no_ros(tmp_pa
         **OFFLINE_ONLY,
     )
     assert environment.run("python", "-c", "import numpy; print(numpy.__version__)") == "1.21.5\n"
-    environment.run("python", "-m", "pytest", "--ignore=test/nodes", cwd=source)
+    environment.run("python", "-m", "pytest", *WITHOUT_ROS, cwd=source)
