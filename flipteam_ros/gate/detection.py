@@ -18,6 +18,10 @@ from flipteam_ros.gate.config import nanoseconds
 _LONGEST_MOVE = 30
 """Steps. Two states that are further apart say nothing about each other."""
 _GAPS_REMEMBERED = 32
+_PAUSE = 3
+"""A gap is a pause if it is this many times a step, and this many times the next gap."""
+_BURST = 0.05
+"""Steps. States that arrive closer together than this may have been held up together."""
 _OFF_TIME = 0.6
 _MOST_DRIFT = 0.3
 _SOLE_DRIVER_SHARE = 0.8
@@ -85,7 +89,7 @@ class MoveSampler:
             self._start(now)
             return None
         if gap <= _LONGEST_MOVE * self._dt:
-            self._gaps.append(gap)
+            self._note_gap(gap)
         self._count += 1
         period = sum(self._gaps) / max(len(self._gaps), 1)
         counted, elapsed = self._count * period, now - self._first_at
@@ -114,6 +118,15 @@ class MoveSampler:
         )
         self._start(now)
         return move
+
+    def _note_gap(self, gap: int) -> None:
+        """A pause says nothing of the rate. A hold-up does: early states make up for it."""
+        gaps = self._gaps
+        if gaps and gaps[-1] > _PAUSE * max(gap, self._dt):
+            usual = (sum(gaps) - gaps[-1]) / (len(gaps) - 1) if len(gaps) > 1 else self._dt
+            if gap > max(usual / 2, _BURST * self._dt):
+                gaps.pop()
+        gaps.append(gap)
 
     def _start(self, now: int) -> None:
         self._first, self._first_at, self._count = self._last, now, 0

@@ -12,6 +12,7 @@ from gate_bench import planned
 
 from flipteam_ros.game import Grid, problem_from_parameters, solve
 from flipteam_ros.gate import Advice
+from flipteam_ros.gate.detection import MoveSampler
 from flipteam_ros.gate.status import ConditionOrigin
 
 
@@ -149,6 +150,36 @@ def test_a_stop_is_no_evidence(told, tremor):
         assert drive.belief() < 0.4 and not drive.advisor.conditions.unexplained
     drive.advisor.note_driver(drive.now, AUTONOMY)
     assert drive.run("glare", 20)[-50:].mean() > 0.8
+
+
+@pytest.mark.parametrize("pause", [0.4, 1, 1.8, 2.8, 5.5])
+@pytest.mark.parametrize("frozen", [True, False])
+@pytest.mark.parametrize(("before", "pauses"), [(0, 1), (5, 1), (5, 3)])
+def test_trouble_is_noticed_at_once_after_the_states_paused(pause, frozen, before, pauses):
+    drive = detecting(finite_plans(process_noise=0))
+    drive.x = np.array([0.5, 0.1])
+    drive.run("default", before, noise=0)
+    for _ in range(pauses):
+        drive.show(drive.x)
+        for _ in range(round(pause * 10) if frozen else 0):
+            drive.show(drive.x)
+        drive.time += 0 if frozen else pause
+        drive.x = np.array([0.5, 0.1])
+        assert drive.run("default", 0.2, noise=0).max() < 0.3
+    assert drive.run("glare", 0.5, noise=0)[-1] > 0.9
+
+
+@pytest.mark.parametrize(
+    "gaps",
+    [[100] * 40 + [500] + [20] * 5 + [100] * 20, ([1] * 3 + [397]) * 15],
+    ids=["once", "ever"],
+)
+def test_states_that_were_held_up_still_count_as_a_step_each(gaps):
+    sampler = MoveSampler(0.1)
+    sampler.note_driver(0, AUTONOMY)
+    moves = [sampler.add(ms * 10**6, [ms]) for ms in itertools.accumulate(gaps)]
+    trusted = [move.steps for move in moves[-10:] if move and move.driver]
+    assert trusted and trusted == pytest.approx([1] * len(trusted), abs=0.02)
 
 
 def test_a_belief_fades_while_the_state_is_frozen():
