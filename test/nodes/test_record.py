@@ -7,7 +7,7 @@ from contextlib import suppress
 import pytest
 from analysis.bag_making import TYPES
 from analysis.short_run import alert_problem
-from arbiter_rig import PATIENT, Rig, stamped, twist
+from arbiter_rig import PATIENT, Rig, seconds_of, stamped, twist
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Path
 from ros_harness import BEST_EFFORT, LATCHED
@@ -170,6 +170,9 @@ def test_a_forecast_detection_and_an_unanswered_request_replay_as_they_ran(graph
     errors = itertools.cycle([5.0, 6.5, 8.0, 6.5])
     states.message = lambda: Float64MultiArray(data=[next(errors)])
     graph.wait(lambda: "nobody took over" in rig.authority.reason, "the request to time out")
+    # Replay ticks at other moments, and would miss a stop that ends within a tick.
+    stopped_at = seconds_of(rig.authority)
+    graph.wait(lambda: seconds_of(rig.outputs[-1]) > stopped_at + 0.5, "the stop to last")
     rig.call("take_over")
     states.message = Float64MultiArray(data=[0.0])
     far = Forecast(changes=[ConditionChange(seconds=50.0, condition="ice")])
