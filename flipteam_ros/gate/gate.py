@@ -234,6 +234,17 @@ class Gate:
         if self._ranking.locks[name].expect_latched(now, is_unheard):
             self._settle(now)
 
+    def source_found(self, now: int) -> None:
+        """A source has its first publisher. If no command has come yet, locks may wait again.
+
+        Where discovery was late, commands now flow at once, and a latched value takes a few round
+        trips longer.
+        """
+        is_under_way = any(source.arrivals.was_fed for source in self._ranking.sources.values())
+        is_awaited = any(lock.has_unheard_publisher for lock in self._ranking.locks.values())
+        if is_awaited and not is_under_way:
+            self.start(now)
+
     def heartbeat(self, now: int, name: str) -> None:
         """That source is alive."""
         self._ranking.sources[name].heartbeat.feed(now)

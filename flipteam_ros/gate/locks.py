@@ -24,6 +24,7 @@ class Lock:
         """Runs while a latched value may still be on its way."""
         self.publisher_wait = Watchdog(_START_WAITS_FOR_A_KNOWN_PUBLISHER * start_wait)
         """Runs on from there while a latched publisher has been found, and not heard."""
+        self.has_unheard_publisher = False
         self._must_be_heard = config.timeout > 0
         self._clocks = SenderClocks()
         self._trues: BySender[float] = BySender()
@@ -49,8 +50,9 @@ class Lock:
 
     def expect_latched(self, now: int, is_unheard: bool) -> bool:
         """Prolong a wait that still runs, and never begin one. Return whether that changed it."""
-        was_unheard = not self.publisher_wait.expired(now)
-        if is_unheard == was_unheard or not self._is_starting(now):
+        self.has_unheard_publisher = is_unheard
+        is_waiting = not self.publisher_wait.expired(now)
+        if is_unheard == is_waiting or not self._is_starting(now):
             return False
         if is_unheard:
             self.publisher_wait.feed(now)

@@ -15,6 +15,11 @@ class Watchdog:
         self._timeout = nanoseconds(timeout) if timeout else math.inf
         self.deadline = -math.inf
 
+    @property
+    def was_fed(self) -> bool:
+        """Whether it was fed at all, however long ago."""
+        return self.deadline > -math.inf
+
     def feed(self, now: int) -> None:
         """Start the timeout anew."""
         self.deadline = now + self._timeout

@@ -176,6 +176,23 @@ def test_a_latched_publisher_that_comes_after_the_start_stops_nothing():
     assert panel.send("human", 0.7) == [("human", 0.7)]
 
 
+@pytest.mark.parametrize("is_unheard", [True, False])
+@pytest.mark.parametrize("commanded_by", [None, "human", "autonomy"])
+def test_a_first_source_found_late_waits_only_for_a_latched_lock_found_with_it(
+    is_unheard, commanded_by
+):
+    panel = Panel()
+    panel.do("start")
+    if commanded_by:
+        panel.send(commanded_by, 0.7)
+    panel.after(10).do("expect_latched", "e_stop", not is_unheard)
+    panel.do("expect_latched", "e_stop", is_unheard)
+    panel.do("source_found")
+    waits = is_unheard and not commanded_by
+    assert panel.after(1).send("human", 0.7) == ([] if waits else [("human", 0.7)])
+    assert panel.after(1e-9).send("human", 0.7) == [("human", 0.7)]
+
+
 def test_the_wait_can_be_turned_off():
     panel = Panel(lock_wait=0)
     panel.do("start")

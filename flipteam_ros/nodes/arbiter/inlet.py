@@ -19,7 +19,7 @@ from rclpy.subscription import (  # type: ignore[attr-defined]
 )
 from rclpy.topic_endpoint_info import TopicEndpointInfo
 
-from flipteam_ros.gate import Delivery, Gate
+from flipteam_ros.gate import Delivery
 from flipteam_ros.nodes.arbiter import endpoints
 from flipteam_ros.nodes.messages import Message, message_class
 from flipteam_ros.nodes.runtime import GraphTopic, NodeError, Runtime
@@ -325,23 +325,3 @@ def _latched(publishers: Iterable[TopicEndpointInfo]) -> list[bytes]:
         for publisher in publishers
         if publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
     ]
-
-
-def wait_out_late_discovery(inlets: list[Inlet], gate: Gate, now: Callable[[], int]) -> None:
-    """Start the locks' wait again if DDS finds a latched lock only together with the sources.
-
-    Commands flow at once then, and a latched value takes a few round trips longer.
-    """
-    sources = [inlet for inlet in inlets if inlet.entry.kind is InputKind.COMMAND]
-    locks = [inlet for inlet in inlets if inlet.entry.kind is InputKind.LOCK]
-
-    def start_again() -> None:
-        if any(source.heard for source in sources):
-            return
-        for lock in locks:
-            lock.review_publishers()
-        if any(map(Inlet.awaits_history, locks)):
-            gate.start(now())
-
-    for source in sources:
-        source.on_first_publisher = start_again

@@ -21,7 +21,7 @@ from flipteam_ros.nodes.arbiter.actuator import actuator_for
 from flipteam_ros.nodes.arbiter.announcer import Announcer
 from flipteam_ros.nodes.arbiter.clock import Clock
 from flipteam_ros.nodes.arbiter.diagnostics import Diagnostics, OutputMonitor
-from flipteam_ros.nodes.arbiter.inlet import Inlet, SpareNode, wait_out_late_discovery
+from flipteam_ros.nodes.arbiter.inlet import Inlet, SpareNode
 from flipteam_ros.nodes.arbiter.raw import in_bytes_where_faster, read_plan_data
 from flipteam_ros.nodes.arbiter.services import offer_services
 from flipteam_ros.nodes.arbiter.stdio import nonblocking_stdio, report_crashes_to
@@ -73,7 +73,10 @@ class Arbiter(Listener):
             Inlet(runtime, *in_bytes_where_faster(entry, settings, gate), clock.now, self._spare)
             for entry in inputs(settings, gate, self._hear_plan)
         ]
-        wait_out_late_discovery(self._inlets, gate, clock.now)
+        self._locks = [inlet for inlet in self._inlets if inlet.entry.kind is InputKind.LOCK]
+        for inlet in self._inlets:
+            if inlet.entry.kind is InputKind.COMMAND:
+                inlet.on_first_publisher = self._source_found
         startup.check_for_a_loop(self._inlets, resolve(node, topics.ACTUATOR.name))
         self._actuator = actuator_for(node, settings, clock)
         # Commands go straight there, with no call between.
@@ -146,10 +149,17 @@ class Arbiter(Listener):
         self._announcer.announce_changes(now)
         for inlet in self._inlets:
             inlet.watch_publishers()
-            if inlet.entry.kind is InputKind.LOCK:
-                self._gate.expect_latched(
-                    self._clock.now(), inlet.entry.name, inlet.awaits_history()
-                )
+        self._expect_latched()
+
+    def _expect_latched(self) -> None:
+        for lock in self._locks:
+            self._gate.expect_latched(self._clock.now(), lock.entry.name, lock.awaits_history())
+
+    def _source_found(self) -> None:
+        for lock in self._locks:
+            lock.review_publishers()
+        self._expect_latched()
+        self._gate.source_found(self._clock.now())
 
     def _report(self) -> None:
         self._announcer.repeat(self._clock.now())
