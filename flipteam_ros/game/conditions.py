@@ -4,7 +4,6 @@ Arrays over conditions start with the default. Arrays over holders are in the or
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -126,7 +125,6 @@ class MoveModel(NamedTuple):
     """Of the density of each but the last."""
 
 
-@lru_cache(maxsize=256)
 def move_model(problems: tuple[Problem, ...], holder: Holder, steps: float, step: int) -> MoveModel:
     """`steps` are the default's, and need not be whole. The matrices are those at `step`."""
     all_loops = closed_loops(problems, step)
@@ -166,7 +164,6 @@ class NoiseBounds(NamedTuple):
     """How many it takes to learn a level that is not stated. Until then no move is a surprise."""
 
 
-@lru_cache(maxsize=16)
 def noise_bounds(problems: tuple[Problem, ...], holder: Holder) -> NoiseBounds:
     """Tight along an axis for which the problem states noise, and loose along the others."""
     noises, expected = process_noises(problems), noise_in_evidence(problems, holder)

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from flipteam_ros.gate.config import nanoseconds
 _LONGEST_MOVE = 30
 """Steps. Two states that are further apart say nothing about each other."""
 _GAPS_REMEMBERED = 32
+_MOVES_CACHED = 256
 _PAUSE = 3
 """A gap is a pause if it is this many times a step, and this many times the next gap."""
 _BURST = 0.05
@@ -141,12 +142,13 @@ class ConditionFilter:
     """
 
     def __init__(self, problems: Sequence[Problem]) -> None:
-        self._problems = tuple(problems)
+        problems = tuple(problems)
+        # A cache that outlived the filter would keep each replaced plan in memory.
+        self._move_model = lru_cache(_MOVES_CACHED)(partial(conditions.move_model, problems))
+        self._transitions = lru_cache(_MOVES_CACHED)(partial(_transitions, problems))
         self.beliefs: Floats = np.eye(len(problems))[0]
         self.unexplained = False
-        self._noise = {
-            holder: conditions.noise_bounds(self._problems, holder) for holder in HOLDERS
-        }
+        self._noise = {holder: conditions.noise_bounds(problems, holder) for holder in HOLDERS}
         self._size = size = len(problems[0].state_names)
         self._levels = {holder: self._noise[holder].start.copy() for holder in HOLDERS}
         self._moves_seen = dict.fromkeys(HOLDERS, 0)
@@ -157,9 +159,8 @@ class ConditionFilter:
         """Weigh the evidence of a move that ended at that step of the plan, and let time pass."""
         steps = _rounded(move.steps)
         if move.driver is not None:
-            model = conditions.move_model(self._problems, move.driver, steps, step)
-            self._weigh(move, move.driver, model)
-        self.beliefs = self.beliefs.dot(_transitions(self._problems, steps))
+            self._weigh(move, move.driver, self._move_model(move.driver, steps, step))
+        self.beliefs = self.beliefs.dot(self._transitions(steps))
 
     def _weigh(self, move: Move, driver: Holder, model: conditions.MoveModel) -> None:
         squares = model.residuals.dot(move.states).reshape(-1, self._size)
@@ -282,7 +283,6 @@ def _rounded(steps: float) -> float:
     return whole if abs(steps - whole) < 0.06 * whole else round(steps * 16) / 16
 
 
-@lru_cache(maxsize=256)
 def _transitions(problems: tuple[Problem, ...], steps: float) -> Floats:
     single = conditions.transition_matrix(problems, assume_means=True)
     return conditions.fractional_power(single, steps)

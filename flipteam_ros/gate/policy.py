@@ -1,7 +1,7 @@
 """The advice rule: the best action for a state, given a condition or a belief, and a forecast."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class Policy:
         """`beliefs` is None if the condition is known. `changes` follow on from what is known."""
         values = self._values
         if changes and values is None and not self._follows_steps:
-            values = _values_for_forecasts(self.problems)
+            values = self._forecast_values
         if values is None:
             return self._by_the_plans_ahead(now, state, holder, step, condition, changes)
 
@@ -111,6 +111,10 @@ class Policy:
                 for (at, name), (then, planned) in zip(changes, self._route[passed:], strict=True)
             )
         )
+
+    @cached_property
+    def _forecast_values(self) -> EndlessValues | None:
+        return _values_for_forecasts(self.problems)
 
     def _by_the_plans_ahead(
         self,
@@ -177,9 +181,12 @@ def _forecast_wins(foreseen: Floats, usual: Floats, holder: Holder, likeliest: s
     return is_news and (likeliest == DEFAULT or favours_the_person)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=1)
 def _values_for_forecasts(problems: tuple[Problem, ...]) -> EndlessValues | None:
-    """Plans with a horizon have no values to carry along a route, so the first forecast solves."""
+    """Plans with a horizon have no values to carry along a route, so the first forecast solves.
+
+    A simulation's runs share the result. A larger cache would keep replaced plans in memory.
+    """
     arrays = [each.process_noise for each in problems]
     for agent in (each.agent(holder) for each in problems for holder in Holder):
         arrays += [agent.closed_loop, agent.state_cost, agent.takeover_cost]

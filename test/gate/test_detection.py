@@ -1,8 +1,10 @@
 """The condition is inferred from how the state moves."""
 
+import gc
 import itertools
 import math
 import re
+import weakref
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from advised_drive import AUTONOMY, HUMAN, NOISE, Drive, finite_plans, loop
 from game_examples import ROVER, as_general, rover_plans
 from gate_bench import planned
 
-from flipteam_ros.game import Grid, problem_from_parameters, solve
+from flipteam_ros.game import Grid, plan_from_bytes, plan_to_bytes, problem_from_parameters, solve
 from flipteam_ros.gate import Advice
 from flipteam_ros.gate.detection import MoveSampler
 from flipteam_ros.gate.status import ConditionOrigin
@@ -40,6 +42,19 @@ def test_poor_autonomy_is_noticed_named_and_answered_with_a_request(plans):
     assert drive.advisor.advice is Advice.TAKE_OVER
     assert re.fullmatch(r"glare, [89]\d% likely", drive.advisor.noticed)
     assert drive.run("default", 10)[-1] < 0.3 and drive.advisor.noticed == ""
+
+
+@pytest.mark.parametrize("plans", [rover_plans, finite_plans])
+def test_a_plan_that_was_replaced_is_not_kept(plans):
+    drive, problems = detecting(plans()), []
+    for _ in range(3):
+        loaded = plan_from_bytes(plan_to_bytes(plans()))
+        problems.append(weakref.ref(loaded.default.problem))
+        drive.advisor.set_plans(loaded)
+        drive.forecast((0, "default"), (3, "glare"))
+        drive.run("default", 1)
+    gc.collect()
+    assert [problem() is not None for problem in problems] == [False, False, True]
 
 
 def test_without_detection_nothing_is_inferred():
