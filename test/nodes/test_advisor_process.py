@@ -198,6 +198,25 @@ def test_a_refused_plan_leaves_the_last_good_one(plans):
         assert proxy.plan is loaded
 
 
+def time_slice(thread):
+    """In nanoseconds, or None where the kernel does not show it."""
+    details = Path(f"/proc/{thread}/sched")
+    found = details.exists() and re.search(r"se\.slice\s*:\s*(\d+)", details.read_text())
+    return int(found[1]) if found else None
+
+
+def test_every_thread_of_the_process_yields_to_the_arbiter(plans):
+    with advising(plans) as proxy:
+        tasks = Path(f"/proc/{proxy._supervisor._process.pid}/task")
+        threads = [int(task.name) for task in tasks.iterdir()]
+        assert len(threads) >= 2
+        for thread in threads:
+            assert os.getpriority(os.PRIO_PROCESS, thread) == min(os.nice(0) + 5, 19)
+            assert os.sched_getscheduler(thread) == os.SCHED_BATCH
+            if own := time_slice(os.getpid()):
+                assert time_slice(thread) > own
+
+
 def test_with_no_plan_there_is_no_second_process(graph):
     conditions = graph.listen(Conditions, "authority/conditions", LATCHED)
     rig = Rig(graph)

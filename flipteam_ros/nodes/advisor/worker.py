@@ -6,7 +6,9 @@ import itertools
 import os
 import signal
 import socket
+import struct
 import sys
+import sysconfig
 import threading
 import traceback
 from collections import deque
@@ -28,6 +30,9 @@ from flipteam_ros.nodes.advisor.protocol import (
 
 _PR_SET_PDEATHSIG = 1
 _NICENESS = 5
+_TIME_SLICE = 5_000_000
+"""Nanoseconds. Linux's own is 3 ms at most."""
+_SCHED_SETATTR = {"x86_64-linux-gnu": 314, "aarch64-linux-gnu": 274}
 
 
 def main(calls_descriptor: int, control_descriptor: int) -> None:
@@ -149,4 +154,16 @@ def _yield_to_the_arbiter() -> None:
     if sys.platform == "linux":
         with suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+        _lengthen_the_time_slice()
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+
+
+def _lengthen_the_time_slice() -> None:
+    """A thread that wakes with a shorter slice need not wait for the end of ours.
+
+    Linux before 6.12 ignores this. Python has no call for it, and glibc only since 2.41.
+    """
+    if number := _SCHED_SETATTR.get(sysconfig.get_config_var("MULTIARCH")):
+        layout = struct.Struct("=IIQiIQQQ")
+        sched_attr = layout.pack(layout.size, os.SCHED_BATCH, 0, os.nice(0), 0, _TIME_SLICE, 0, 0)
+        ctypes.CDLL(None).syscall(ctypes.c_long(number), 0, sched_attr, 0)
