@@ -5,13 +5,14 @@ import socket
 import struct
 from typing import NamedTuple
 
-from flipteam_ros.game import Holder, PlanSet
+from flipteam_ros.game import PlanSet
 from flipteam_ros.gate.status import Advice, ConditionEstimate
 
 Call = tuple[str, tuple[object, ...]]
-"""The name of one of `Advisor`'s methods, and its arguments."""
-HOLDERS = tuple(Holder)
-"""A review names its holder by an index here, as pickling an enum costs half of a decision."""
+"""The name of one of `Advisor`'s methods, and its arguments.
+
+A review names its holder by an index into `HOLDERS`, as pickling an enum costs half of a decision.
+"""
 
 _LENGTH = struct.Struct("<Q")
 _CHUNK = 1 << 16

@@ -7,19 +7,13 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import cast
 
+from flipteam_ros.game.conditions import HOLDERS
 from flipteam_ros.game.rules import Holder
 from flipteam_ros.gate import GateConfig
 from flipteam_ros.gate.advisor import Advisor
 from flipteam_ros.gate.config import DEFAULT_TIMEOUT, nanoseconds
 from flipteam_ros.gate.status import Advice
-from flipteam_ros.nodes.advisor.protocol import (
-    HOLDERS,
-    Call,
-    ObjectSocket,
-    Opinion,
-    PlanSummary,
-    Reply,
-)
+from flipteam_ros.nodes.advisor.protocol import Call, ObjectSocket, Opinion, PlanSummary, Reply
 from flipteam_ros.nodes.advisor.supervisor import PlanLoaded, PlanRefused, ProcessEnded, Supervisor
 
 _LATE = "the advisor's process is not keeping up"

@@ -17,16 +17,10 @@ from contextlib import suppress
 from typing import cast
 
 from flipteam_ros.game import PlanError, PlanSet, plan_from_bytes
+from flipteam_ros.game.conditions import HOLDERS
 from flipteam_ros.gate import GateConfig, HandBack
 from flipteam_ros.gate.advisor import Advisor
-from flipteam_ros.nodes.advisor.protocol import (
-    HOLDERS,
-    Call,
-    ObjectSocket,
-    Opinion,
-    PlanSummary,
-    Reply,
-)
+from flipteam_ros.nodes.advisor.protocol import Call, ObjectSocket, Opinion, PlanSummary, Reply
 
 _PR_SET_PDEATHSIG = 1
 _NICENESS = 5
