@@ -144,6 +144,19 @@ class PlanSet:
         return self.default if condition in _DEFAULT_NAMES else self.conditions.get(condition)
 
 
+def outline_of(problem: Problem, solver: str) -> Outline:
+    """What a plan of that problem, by that solver, says about itself."""
+    return Outline(
+        solver,
+        problem.dt,
+        problem.horizon,
+        problem.state_names,
+        problem.dwell_steps,
+        problem.reaction_steps,
+        problem.override_probability,
+    )
+
+
 def problem_of(plan: Plan) -> Problem | None:
     """The linear-quadratic problem that a plan holds. A general plan holds none."""
     problem = getattr(plan, "problem", None)

@@ -12,7 +12,7 @@ from flipteam_ros.game.arrays import Flags, Floats, Indices, select
 from flipteam_ros.game.conditions import transition_matrix
 from flipteam_ros.game.endless.features import Features, Regression
 from flipteam_ros.game.endless.recursion import AUTONOMY, HUMAN, BellmanOperator, ValueIteration
-from flipteam_ros.game.plan import Plan, PlanSet
+from flipteam_ros.game.plan import Plan, PlanSet, outline_of
 from flipteam_ros.game.problem import Problem
 from flipteam_ros.game.rules import HANDOFF, OVERRIDE, RETAIN, Holder
 
@@ -86,15 +86,7 @@ class EndlessPlan(Plan):
         self.values = values
         self.index = index
         self.problem = problem = values.problems[index]
-        super().__init__(
-            SOLVER_NAME,
-            problem.dt,
-            problem.horizon,
-            problem.state_names,
-            problem.dwell_steps,
-            problem.reaction_steps,
-            problem.override_probability,
-        )
+        super().__init__(**vars(outline_of(problem, SOLVER_NAME)))
 
     def decide_many(
         self,

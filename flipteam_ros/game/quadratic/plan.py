@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from flipteam_ros.game.arrays import Floats, Indices
 from flipteam_ros.game.errors import PlanError, ProblemError
-from flipteam_ros.game.plan import FinitePlan
+from flipteam_ros.game.plan import FinitePlan, outline_of
 from flipteam_ros.game.problem import Problem
 from flipteam_ros.game.quadratic.pieces import blocks, features
 from flipteam_ros.game.quadratic.recursion import Recursion, Values, actions_of, bounded
@@ -34,15 +34,7 @@ class QuadraticPlan(FinitePlan):
     """Its value is the least of many quadratics, which it rebuilds from their recipes as needed."""
 
     def __init__(self, problem: Problem, recipes: Recipes) -> None:
-        super().__init__(
-            problem.solver,
-            problem.dt,
-            problem.horizon,
-            problem.state_names,
-            problem.dwell_steps,
-            problem.reaction_steps,
-            problem.override_probability,
-        )
+        super().__init__(**vars(outline_of(problem, problem.solver)))
         self.problem = problem
         self.recipes = recipes
         self._values: Values = {}
